@@ -17,5 +17,5 @@ dependencies:
   - tqdm>=4.66
   - pip
   - pip:
-      # This also brings maingopy, on the platforms that have it.
+      # This also brings daqp, and maingopy on the platforms that have it.
       - --editable .

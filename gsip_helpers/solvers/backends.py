@@ -64,34 +64,6 @@ def slsqp(
     return found.x, outcomes.get(found.status, "failed"), found.multipliers
 
 
-def preconditioned(backend: Backend, hessian: Array) -> Backend:
-    """The same solver, in variables in which `hessian` is the identity.
-
-    A quasi-Newton method starts from the identity, and would otherwise spend most of its
-    iterations learning the curvature afresh in every round.
-    """
-    curvatures, axes = np.linalg.eigh(hessian)
-    basis = axes / np.sqrt(abs(curvatures).clip(1e-3, 1e3))
-
-    def solve(
-        values: Map, jacobian: Map, equalities: int, box: Bounds, precision: float, iterations: int
-    ) -> tuple[Array, Outcome, Array]:
-        limits = np.append(-box[0], box[1])
-        is_finite = np.isfinite(limits)  # the sides of the box become ordinary rows
-        sides, limits = np.vstack([-basis, basis])[is_finite], limits[is_finite]
-        y, outcome, multipliers = backend(
-            lambda y: np.append(values(basis @ y), sides @ y - limits),
-            lambda y: np.vstack([jacobian(basis @ y) @ basis, sides]),
-            equalities,
-            (np.full(len(basis), -np.inf), np.full(len(basis), np.inf)),
-            precision,
-            iterations,
-        )
-        return basis @ y, outcome, multipliers[: len(multipliers) - len(limits)]
-
-    return solve
-
-
 class _Callback(ca.Callback):  # type: ignore[misc]
     """A NumPy function that CasADi can call. It keeps an exception for us to raise later."""
 

@@ -48,12 +48,23 @@ class Branches:
         self.scenarios[room:] = [s for s in self.scenarios[room:] if s.idle < 2]
         return restart
 
-    def review(self, master: FollowingMaster, u: Array, bound: float, allowance: Array) -> bool:
-        """Replace any scenario that holds u back but is no real w there; say if one did."""
+    def review(
+        self,
+        master: FollowingMaster,
+        u: Array,
+        bound: float,
+        allowance: Array,
+        leeway: Array | None,
+    ) -> bool:
+        """Replace any scenario that holds u back but is no real w there; say if one did.
+
+        After a rough master, one may stay that overstates its row by no more than `leeway`.
+        """
         rows, points, was_misled = master.rows(u), master.points(u), False
         projected, reached = self.region.project(u, points)
         is_real = reached & (abs(projected - points) <= 1e-6 * self.region.span).all(axis=1)
         real_values = self.model.level.values(u, projected)
+        is_near, limits = (is_real, allowance) if leeway is None else (reached, leeway)
         for k, is_binding in enumerate(master.binding(u, bound)):
             scenario, row = master.scenarios[k], master.scenarios[k].row
             scenario.idle = 0 if is_binding else max(scenario.idle, 0) + 1
@@ -61,7 +72,7 @@ class Branches:
                 continue
             if scenario.level is not self.model.level:
                 successor = self._review_emptying(u, scenario, points[k], rows[k])
-            elif is_real[k] and real_values[k, row] >= rows[k] - allowance[row]:
+            elif is_near[k] and real_values[k, row] >= rows[k] - limits[row]:
                 continue
             else:
                 successor = self._put_back(u, scenario, points[k])

@@ -6,6 +6,7 @@ from itertools import compress
 import numpy as np
 
 from ..statement.inputs import Array
+from ..statement.results import WorstCase
 from .branches import Branches
 from .compiled import CompiledGSIP
 from .findings import examine
@@ -28,6 +29,7 @@ class Following:
         self.u = self.previous = start.u
         self.decision: Decision | None = None
         self.feasible: Array | None = None  # the latest decision without a violation
+        self.curvature: Array | None = None  # of the last master's Lagrangian
         self.points = model.w_samples[:0]  # where the master's scenarios stand
         self.rules: tuple[Rule, ...] = ()
         self.peaks: list[Peak] = []
@@ -37,10 +39,11 @@ class Following:
     def solve_master(self) -> Decision:
         model, trust, last = self.model, self.trust, self.decision or self._begin()
         master = FollowingMaster(model, self.branches.scenarios, self.tol)
-        point, is_precise = master.solve(self.u, trust, last.is_feasible)
+        point, is_precise = master.solve(self.u, trust, last.is_feasible, self.curvature)
         if point.violation > 0 and self._backs_out(master, point.x[:-1]):
             master = FollowingMaster(model, self.branches.scenarios, self.tol)
-            point, is_precise = master.solve(self.u, trust, True)
+            point, is_precise = master.solve(self.u, trust, True, None)
+        self.curvature = point.curvature
         self.previous, self.u = self.u, point.x[:-1]
         u, is_feasible = self.u, point.violation == 0
         bound = point.objective
@@ -49,7 +52,9 @@ class Following:
         trust.note(u - self.previous)
         self.points = master.points(u)
         self.rules = tuple(s.rule for s in master.scenarios if s.level is model.level)
-        self.was_misled = self.branches.review(master, u, bound, model.allowance(self.tol, bound))
+        allowance = model.allowance(self.tol, bound)
+        leeway = None if is_precise else self._leeway(last, allowance)
+        self.was_misled = self.branches.review(master, u, bound, allowance, leeway)
 
         # After a very long step, the master was not scaled for the place where it ended.
         is_minimum = point.converged and not trust.is_at_edge and trust.step < 30 * trust.unit
@@ -78,10 +83,17 @@ class Following:
             self.trust.retreat(self.u - self.previous)
             self.u = self.previous
             return
-        payoff = self._payoff()
         self.u = self.branches.add(self.u, self.failing)
-        self.trust.resize(not self.failing, self.was_misled, payoff)
+        self.trust.resize(not self.failing, self.was_misled, self._payoff())
         self.last_worst = self.worst
+
+    def _leeway(self, last: Decision, allowance: Array) -> Array:
+        """An error that is small beside those that the last search found in the last master."""
+        worst = self.worst
+        errors = np.where(
+            self.model.is_cost, worst.objective - last.bound, worst.row_values.max(initial=0)
+        )
+        return np.maximum(allowance, 0.1 * np.nan_to_num(errors, posinf=0))
 
     def _backs_out(self, master: FollowingMaster, least: Array) -> bool:
         """At a local minimum of the violation, return to a feasible decision if one is known."""
@@ -103,13 +115,25 @@ class Following:
         model, decision = self.model, self.decision
         if len(self.u) <= 12 or not decision or not decision.is_feasible:
             return 1.0
+        scenarios = [s for s in self.branches.scenarios if s.level is model.level]
         prices = np.zeros(len(model.is_cost))
-        for scenario in self.branches.scenarios:
-            prices[scenario.row] += scenario.multiplier * (scenario.level is model.level)
-        before, after = (
-            worst.objective + prices[~model.is_cost] @ worst.row_values.clip(min=0)
+        np.add.at(
+            prices, np.array([s.row for s in scenarios], int), [s.multiplier for s in scenarios]
+        )
+        prices[model.is_cost] = 1.0
+
+        def merit(rows: Array, worst: WorstCase) -> float:
+            priced = prices @ np.where(model.is_cost, rows, rows.clip(min=0))
+            return float(priced + (0.0 if model.is_min_max else worst.objective))
+
+        old, new = (
+            np.append(worst.row_values, [worst.objective] * model.is_min_max)
             for worst in (self.last_worst, self.worst)
         )
+        # What the last search overlooked was there before the step, and is not the step's fault.
+        fresh = FollowingMaster(model, [s for s in scenarios if s.idle < 0], self.tol)
+        np.fmax.at(old, np.array([s.row for s in fresh.scenarios], int), fresh.rows(self.previous))
+        before, after = merit(old, self.last_worst), merit(new, self.worst)
         return (before - after) / (before - decision.bound) if before > decision.bound else 1.0
 
     def _begin(self) -> Decision:

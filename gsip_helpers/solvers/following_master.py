@@ -5,7 +5,7 @@ import numpy as np
 from ..statement.inputs import Array
 from .compiled import NO_W, CompiledGSIP
 from .master import MasterPoint, solve_with_recovery
-from .nlp import IGNORED, INEQUALITY, OBJECTIVE, SWITCH, Program
+from .nlp import IGNORED, INEQUALITY, OBJECTIVE, SWITCH, Program, WarmStart
 from .scenarios import Scenario, Stack
 from .trust_region import TrustRegion
 
@@ -55,8 +55,10 @@ class FollowingMaster:
             ~(rows < limits + np.where(self.is_cost | (level < 1e-3), 0, 0.9 * level * self.sizes))
         )
 
-    def solve(self, u: Array, trust: TrustRegion, was_feasible: bool) -> tuple[MasterPoint, bool]:
-        """Solve from u. Also say whether that was to full precision."""
+    def solve(
+        self, u: Array, trust: TrustRegion, was_feasible: bool, curvature: Array | None
+    ) -> tuple[MasterPoint, bool]:
+        """Solve from u, and an earlier master's `curvature`. Say if that was to full precision."""
         model, radius, unit = self.model, trust.radius, trust.unit
         steps = unit * model.span
         self._freeze(model.level.targets.signs(u, model.region.lower))
@@ -86,7 +88,7 @@ class FollowingMaster:
             np.append(np.maximum(model.lower, u - radius * model.span), gamma_bounds[0]),
             np.append(np.minimum(model.upper, u + radius * model.span), gamma_bounds[1]),
             np.append(steps, gamma_unit),
-            self._curvature(u) if len(u) > 8 else None,
+            self._warm_start(u, curvature, len(kinds), gamma_unit) if len(u) > 8 else None,
         )
         sizes = np.concatenate(
             [[1], model.certain_sizes, np.ones(len(self.shared_kinks)), self.sizes]
@@ -109,6 +111,17 @@ class FollowingMaster:
                 scenario.multiplier = found
         return point, precision <= 1e-10
 
+    def _warm_start(
+        self, u: Array, curvature: Array | None, rows: int, gamma_unit: float
+    ) -> WarmStart | None:
+        in_u = self._curvature(u) if curvature is None else curvature[:-1, :-1]
+        if in_u is None:
+            return None
+        curvature = np.pad(in_u, (0, 1))
+        curvature[-1, -1] = 0.01 / gamma_unit  # γ has none, but DAQP needs some
+        multipliers = np.array([scenario.multiplier for scenario in self.scenarios])
+        return WarmStart(curvature, np.pad(multipliers, (rows - len(multipliers), 0)))
+
     def _curvature(self, u: Array) -> Array | None:
         """The Hessian of the last master's Lagrangian, by differences of its gradient."""
         model, active = self.model, [s for s in self.scenarios if s.multiplier > 0]
@@ -123,7 +136,7 @@ class FollowingMaster:
             0
         ]
         hessian = np.nan_to_num((gradients[1:] - gradients[0]) / steps[:, None], posinf=0, neginf=0)
-        return np.pad((hessian + hessian.T) / 2, (0, 1))
+        return np.asarray(hessian + hessian.T) / 2
 
     def _freeze(self, signs: Array) -> None:
         """A kink in u alone is on the same side for every scenario."""

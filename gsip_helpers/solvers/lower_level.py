@@ -1,31 +1,15 @@
 """The lower-level problem at a fixed decision: maximise one row over the admissible set."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import null_space
-from scipy.optimize import nnls
 
 from ..statement.inputs import Array
 from .admissible import AdmissibleSet
+from .faces import Face, Linearisation, Part, find_face, independent_parts
 from .nlp import EQUALITY, IGNORED, INEQUALITY, OBJECTIVE, SWITCH, Program, minimise
 from .rows import Rows
 from .stopping import checkpoint
-
-_TOUCHING = 1e-7  # a row is active within this distance, as a fraction of the box
-
-
-@dataclass(frozen=True)
-class Face:
-    """The rows that hold a local maximum in place. Directions in w are in fractions of the box."""
-
-    weights: Array  # the Lagrangian's weights on `LowerLevel.stack`
-    slope: Array  # a motion dw/du that keeps those rows active
-    free: Array  # the directions along the face in which w has room to move, one a column
-    residual: float  # the row's slope along the face, which is 0 at a maximum
-    is_on_kink: bool  # then the other side may still lead up
-    is_degenerate: bool  # an equality row has no normal here, so `slope` cannot be trusted
 
 
 class LowerLevel:
@@ -88,9 +72,18 @@ class LowerLevel:
             w, best = tops[values.argmax()], values.max()
         return w
 
-    def polish(self, u: Array, w: Array, row: int) -> tuple[Array, float]:
-        """The local maximum near w, to full precision; -inf if no admissible point is reached."""
-        kinds = self._kinds(row)
+    def polish(
+        self, u: Array, w: Array, row: int, moves: np.ndarray | None = None
+    ) -> tuple[Array, float]:
+        """The local maximum near w, to full precision; -inf if no admissible point is reached.
+
+        If `moves` is given, the other entries of w stay where they are.
+        """
+        kinds, region = self._kinds(row), self.region
+        box = region.lower, region.upper
+        if moves is not None:
+            box = np.where(moves, region.lower, w), np.where(moves, region.upper, w)
+            kinds[(kinds != OBJECTIVE) & ~self._contains[:, moves].any(axis=1)] = IGNORED
         is_switch = self._is_switch
         flip = np.where(is_switch, 1.0, -1.0)  # maximise the row, and h >= 0 is -h <= 0
         chosen, signs = kinds[is_switch] == SWITCH, np.zeros(is_switch.sum())
@@ -105,8 +98,7 @@ class LowerLevel:
             signs[chosen] = frozen
             return flip[:, None] * self._jacobians(u, x, signs, kinds)[1]
 
-        region = self.region
-        program = Program(values, jacobian, kinds, region.lower, region.upper, 0.1 * region.span)
+        program = Program(values, jacobian, kinds, *box, 0.1 * region.span)
         found = minimise(program, w, 1e-10, iterations=60 + 2 * len(w)).x
         points, reached = region.project(u, np.array([w, found]))
         heights = np.where(reached, self.values(u, points)[:, row], -np.inf)
@@ -119,45 +111,31 @@ class LowerLevel:
     def face(self, u: Array, w: Array, row: int) -> Face:
         """Find the active rows and their multipliers from the optimality conditions at w."""
         kinds, region, span = self._kinds(row), self.region, self.region.span
-        stack = np.append(self.targets.values(u, w), region.rows.values(u, w))
         by_u, by_w = self._jacobians(u, w, self.signs(u, w), kinds)
-        by_w = by_w * span
-        norms = np.linalg.norm(by_w, axis=1)
-        gradient, weights = by_w[row], np.eye(1, len(stack), row)[0]
-        at_lower, at_upper = w - region.lower <= 1e-9 * span, region.upper - w <= 1e-9 * span
+        least_norms = np.zeros(len(kinds))
+        least_norms[kinds == EQUALITY] = 1e-5 * region.sizes[region.is_equality]
+        local = Linearisation(
+            gradient=by_w[row] * span,
+            values=np.append(self.targets.values(u, w), region.rows.values(u, w)),
+            kinds=kinds,
+            by_u=by_u,
+            by_w=by_w * span,
+            least_norms=least_norms,
+            at_lower=w - region.lower <= 1e-9 * span,
+            at_upper=region.upper - w <= 1e-9 * span,
+        )
+        return find_face(local, self._parts, row)
 
-        touching = (abs(stack) <= _TOUCHING * norms) & (norms > 0)
-        pinned = np.flatnonzero((kinds == EQUALITY) & (norms > 0) | (kinds == SWITCH) & touching)
-        walls = np.flatnonzero((kinds == INEQUALITY) & touching)
-        if pinned.size or walls.size:
-            normals = by_w / np.where(norms > 0, norms, 1.0)[:, None]
-            walls, held = _holding(gradient, normals, pinned, walls, at_lower, at_upper)
-        else:
-            held = at_lower & (gradient <= 0) | at_upper & (gradient >= 0)
+    @cached_property
+    def _contains(self) -> np.ndarray:
+        """Which entries of w each row of a stack constrains. The targets constrain none."""
+        contains = np.vstack([self.targets.contains_w, self.region.rows.contains_w])
+        contains[: self.targets.count] = False
+        return contains
 
-        active, loose = np.append(pinned, walls), np.flatnonzero(~held & (span > 0))
-        slope, basis = np.zeros((len(w), len(u))), np.eye(len(loose))
-        if active.size and loose.size:
-            normals = by_w[np.ix_(active, loose)] / norms[active, None]
-            left, singular, right = np.linalg.svd(normals)
-            rank = int((singular > 1e-9).sum())
-            inverse = right[:rank].T / singular[:rank] @ left[:, :rank].T / norms[active]
-            slope[loose], weights[active] = -inverse @ by_u[active], -gradient[loose] @ inverse
-            basis = right[rank:].T
-        free = np.zeros((len(w), basis.shape[1]))
-        free[loose] = basis
-        residual = abs(gradient @ free).max(initial=0)
-        gaps = np.where(kinds == INEQUALITY, abs(stack) / norms, np.inf)
-        gaps[walls] = np.inf
-        if (others := np.flatnonzero(gaps < 1.5)).size and free.size:
-            normals = by_w[others] / norms[others, None]
-            closing = by_u[others] / norms[others, None] + normals @ slope
-            slope += free @ _keep_place(normals @ free, closing, gaps[others])
-            if (cramped := gaps[others] < 0.02).any():
-                free = free @ null_space(np.round(normals[cramped] @ free, 9), rcond=1e-7)
-        is_on_kink = bool((kinds[pinned] == SWITCH).any())
-        flat = norms[kinds == EQUALITY] < 1e-5 * region.sizes[region.is_equality]
-        return Face(weights, slope, free, float(residual), is_on_kink, bool(flat.any()))
+    @cached_property
+    def _parts(self) -> list[Part]:
+        return independent_parts(self._contains)
 
     @cached_property
     def _is_switch(self) -> np.ndarray:
@@ -188,37 +166,3 @@ class LowerLevel:
         if self.region.rows.count:
             by_u[self.split :], by_w[self.split :] = self.region.rows.jacobians(u, w, theirs)
         return by_u, by_w
-
-
-def _keep_place(normals: Array, closing: Array, gaps: Array) -> Array:
-    """The motion along a face that keeps w between walls which are closing in on it.
-
-    Least squares with weights of 1 / gap shrinks the gaps on either side by the same factor.
-    """
-    weighted = normals.T / (gaps + 1e-6)
-    gram = weighted @ normals + 1e-9 * np.eye(normals.shape[1])
-    return np.asarray(-np.linalg.solve(gram, weighted @ closing))
-
-
-def _holding(
-    gradient: Array,
-    normals: Array,
-    pinned: np.ndarray,
-    walls: np.ndarray,
-    at_lower: np.ndarray,
-    at_upper: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Of the walls and the box's sides that w touches, those that the gradient presses on."""
-    sides = np.append(np.flatnonzero(at_lower), np.flatnonzero(at_upper))
-    inward = np.append(np.ones(at_lower.sum()), -np.ones(at_upper.sum()))
-    held = np.zeros(len(gradient), dtype=bool)
-    along = null_space(normals[pinned], rcond=1e-9) if pinned.size else np.eye(len(gradient))
-    # Where a wall and a side coincide, the wall is the one that moves with u. NNLS takes the
-    # longest useful column first, so the sides are shortened.
-    columns = np.vstack([normals[walls] @ along, 1e-4 * inward[:, None] * along[sides]]).T
-    if not columns.size or not gradient.any():
-        return walls[:0], held
-    columns[:, abs(columns).max(axis=0) < 1e-10] = 0
-    pressure = nnls(columns, -gradient @ along / abs(gradient).max(), maxiter=30 * columns.size)[0]
-    held[sides[pressure[len(walls) :] > 1e-6]] = True
-    return walls[pressure[: len(walls)] > 1e-10], held

@@ -18,6 +18,7 @@ class MasterPoint:
     violation: float  # 0 if the master is feasible; otherwise the least found, in row sizes
     converged: bool
     multipliers: Array | None = None
+    curvature: Array | None = None
     has_failed: bool = False  # both solvers broke down, so x shows nothing about the master
 
 
@@ -29,18 +30,22 @@ def solve_with_recovery(
     iterations: int = 100,
     was_feasible: bool = True,
 ) -> MasterPoint:
-    """Try SLSQP; then look for a feasible point and try again from it; then try Ipopt.
+    """Try once; then look for a feasible point and try SLSQP from it; then try Ipopt.
 
     A failure is never taken as a sign that the master is infeasible. Only a violation that
     cannot be lowered further is. If the last master was infeasible, the first try is skipped.
     """
     slack = max(_FEASIBLE, 10 * precision)
 
-    def accepted(solution: Solution) -> MasterPoint | None:
-        if solution.infeasibility > slack or solution.outcome == "failed":
+    def accepted(found: Solution) -> MasterPoint | None:
+        # A warm solve that was cut short is worth keeping: the next round takes it up.
+        can_resume = found.curvature is not None and found.outcome == "stopped"
+        if (found.infeasibility > slack and not can_resume) or found.outcome == "failed":
             return None
-        converged = solution.outcome == "converged"
-        return MasterPoint(solution.x, solution.objective, 0.0, converged, solution.multipliers)
+        converged = found.outcome == "converged"
+        return MasterPoint(
+            found.x, found.objective, 0.0, converged, found.multipliers, found.curvature
+        )
 
     if was_feasible:
         solution = minimise(program, x, precision, iterations)
@@ -48,7 +53,7 @@ def solve_with_recovery(
             return point
         x = min(x, solution.x, key=lambda point: _violation(program, point, sizes))
 
-    program = replace(program, curvature=None)
+    program = replace(program, warm_start=None)
     least = minimise_violation(program, x, sizes, precision=min(precision, 1e-8))
     if least.outcome == "failed" and least.objective > 1e-9:
         least = minimise_violation(program, least.x, sizes, backend=ipopt)

@@ -6,11 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..statement.inputs import Array
-from .backends import Backend, Outcome, preconditioned, slsqp
+from .backends import Backend, Outcome, slsqp
+from .sqp import WarmSQP
 from .stopping import checkpoint
 
 OBJECTIVE, INEQUALITY, EQUALITY, SWITCH, IGNORED = range(5)
 _MAX_PIECES = 25
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    """What is roughly known from a similar program."""
+
+    curvature: Array  # the Lagrangian's Hessian
+    multipliers: Array
 
 
 @dataclass(frozen=True)
@@ -26,7 +35,7 @@ class Program:
     lower: Array
     upper: Array
     unit: Array  # the length of a modest step in each variable
-    curvature: Array | None = None  # the Lagrangian's Hessian, if it is known roughly
+    warm_start: WarmStart | None = None  # with one, `WarmSQP` replaces the back end
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,7 @@ class Solution:
     infeasibility: float  # roughly the distance to the feasible set, in units of a modest step
     outcome: Outcome
     multipliers: Array  # of each row
+    curvature: Array | None = None  # that of the warm start, brought up to date
 
 
 def minimise(
@@ -115,20 +125,24 @@ def _minimise_piece(
 
     step, multipliers = np.zeros(len(unit)), np.zeros(len(kinds))
     outcome: Outcome = "converged"
+    curvature = None
     if unit.size:
         box = (program.lower - start)[free] / unit, (program.upper - start)[free] / unit
-        if program.curvature is not None:
-            hessian = program.curvature[np.ix_(free, free)] * np.outer(unit, unit) * factor[0]
-            backend = preconditioned(backend, hessian)
+        block, scale = np.ix_(free, free), np.outer(unit, unit) * factor[0]
+        if warm := program.warm_start:
+            curvature, guess = warm.curvature.copy(), (warm.multipliers[order] / factor)[1:]
+            backend = sqp = WarmSQP(curvature[block] * scale, guess)
         step, outcome, found = backend(values, jacobian, equalities, box, precision, iterations)
         multipliers[order] = np.append(1.0, found) * factor / factor[0]
+        if curvature is not None:
+            curvature[block] = sqp.hessian / scale
     step = np.nan_to_num(step)
     final = values(step)
     infeasibility = np.append(abs(final[1 : 1 + equalities]), final[1 + equalities :]).max(
         initial=0
     )
     objective = float(np.fmin(program.values(point(step), signs)[order[0]], np.inf))
-    solution = Solution(point(step), objective, infeasibility, outcome, multipliers)
+    solution = Solution(point(step), objective, infeasibility, outcome, multipliers, curvature)
     return solution, final[len(final) - len(signs) :] > -1e-7
 
 

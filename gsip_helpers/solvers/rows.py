@@ -21,7 +21,8 @@ class Batched:
     _LARGEST = 256
 
     def __init__(self, inputs: list[Any], outputs: list[Any]) -> None:
-        self._function = ca.Function("f", inputs, [ca.densify(out) for out in outputs])
+        dense = [ca.densify(out) for out in outputs]
+        self._function = ca.Function("f", inputs, dense, {"cse": True})  # repeated terms, once
         self._buffers: dict[int, tuple[list[Array], list[Array], Any, Any]] = {}
 
     def __call__(self, *arguments: Array | float) -> list[Array]:
@@ -105,6 +106,11 @@ class Rows:
         dense = np.zeros((len(nonzeros), self.count + self.kinks, split + self._inputs[1].numel()))
         dense[:, lines, columns] = _finite(nonzeros)
         return dense[:, :, :split], dense[:, :, split:]
+
+    @cached_property
+    def contains_w(self) -> np.ndarray:
+        """Shape (rows and switches, entries of w)."""
+        return pattern(self._stacked, self._inputs[1])
 
     @cached_property
     def _weighted(self) -> Batched:

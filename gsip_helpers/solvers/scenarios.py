@@ -1,12 +1,14 @@
 """Scenarios that follow the decision."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ..statement.inputs import Array, Bounds
-from .lower_level import Face, LowerLevel
+from .faces import Face
+from .lower_level import LowerLevel
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +90,7 @@ class Stack:
         self.owner = self.entry // size
         self.column = np.concatenate([rule.slope.indices for rule in rules])
         self.slopes = np.concatenate([rule.slope.data for rule in rules])
+        self._last: dict[str, tuple[bytes, Array]] = {}
 
     def points(self, u: Array) -> tuple[Array, Array]:
         """Each scenario at u: inside the box, and before clipping."""
@@ -96,12 +99,25 @@ class Stack:
         return raw.clip(self.level.region.lower, self.level.region.upper), raw
 
     def values(self, u: Array) -> Array:
+        return self._remembered(self._values, u)
+
+    def jacobian(self, u: Array) -> Array:
+        return self._remembered(self._jacobian, u)
+
+    def _remembered(self, function: Callable[[Array], Array], u: Array) -> Array:
+        """The solver and the review ask about the same decision several times over."""
+        name, key = function.__name__, u.tobytes() + self.signs[0].tobytes()
+        if name not in self._last or self._last[name][0] != key:
+            self._last[name] = key, function(u)
+        return self._last[name][1]
+
+    def _values(self, u: Array) -> Array:
         w, total = self.points(u)[0], np.zeros(len(self.offsets))
         for rows, signs, weights in zip(self.blocks, self.signs, self.weights, strict=False):
             total += np.where(weights != 0, rows.values(u, w, signs) * weights, 0.0).sum(axis=1)
         return total
 
-    def jacobian(self, u: Array) -> Array:
+    def _jacobian(self, u: Array) -> Array:
         w, raw = self.points(u)
         by_u, by_w = np.zeros((len(w), len(u))), np.zeros_like(w)
         for rows, signs, weights in zip(self.blocks, self.signs, self.weights, strict=False):

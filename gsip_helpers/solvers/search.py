@@ -1,12 +1,13 @@
 """The worst-case search: screen many admissible points, climb from the best, polish the peaks."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..statement.inputs import Array
 from .compiled import CompiledGSIP
-from .lower_level import Face, LowerLevel
+from .faces import Face
+from .lower_level import LowerLevel
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Effort:
 
 QUICK = Effort(samples=128, climbs=6, steps=8, peaks=3, flatness=1e-4)
 THOROUGH = Effort(samples=4096, climbs=64, steps=30, peaks=6, flatness=1e-9)
+_LONG = 24  # entries of w, beyond which polishing all of them at once is slow
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +88,11 @@ def search(
             if scanned is not leads[0].w:
                 leads.append(Peak(row, scanned, level.values(u, scanned)[0, row]))
         flat = effort.flatness * min(spread[row], model.sizes[row])
-        for lead in leads:  # a gross violation makes a good scenario as it is
+        for place, lead in enumerate(leads):
+            # A gross violation makes a good scenario as it is, and so does a runner-up.
             excess = 0.0 if is_thorough or np.isinf(limits[row]) else lead.value - limits[row]
-            peaks.append(finished(level, u, lead, max(flat, excess)))
+            is_runner_up = not is_thorough and place >= effort.peaks
+            peaks.append(finished(level, u, lead, np.inf if is_runner_up else max(flat, excess)))
     return sorted(peaks, key=lambda peak: -peak.value)
 
 
@@ -96,11 +100,19 @@ def finished(level: LowerLevel, u: Array, peak: Peak, flat: float) -> Peak:
     """Polish a peak, unless its slope is below `flat` already, as at a corner."""
     if not np.isfinite(peak.value):
         return peak
-    face = level.face(u, peak.w, peak.row)
-    if face.residual <= flat and not face.is_on_kink:
-        return replace(peak, face=face)
-    w, value = level.polish(u, peak.w, peak.row)
-    return Peak(peak.row, w, value, level.face(u, w, peak.row) if np.isfinite(value) else None)
+    w, value, row = peak.w, peak.value, peak.row
+    face, moves = level.face(u, w, row), np.zeros(len(w), dtype=bool)
+    while face.residual > flat or face.is_on_kink:
+        if len(w) <= _LONG or face.is_on_kink:
+            w, value = level.polish(u, w, row)
+            return Peak(row, w, value, level.face(u, w, row) if np.isfinite(value) else None)
+        # Walls hold most entries of a long w. Polish the rest, until no more come loose.
+        if moves[face.is_loose].all():
+            break
+        moves |= face.is_loose
+        w, value = level.polish(u, w, row, moves)
+        face = level.face(u, w, row)
+    return Peak(row, w, value, face)
 
 
 def _admissible_points(

@@ -25,12 +25,13 @@ class TrustRegion:
         """Widen while steps pay off; narrow when they do not, or bad scenarios cause a zigzag.
 
         `payoff` is the real gain of the last step, as a fraction of what the master promised.
+        A small loss is let pass: the scenarios that it brings to light are worth as much.
         """
         if was_misled and self._has_turned_back:
             self.radius = max(self.step / 2, self.radius / 4, 1e-7)
         elif self.is_at_edge and is_unhindered:
             self.radius = min(3 * self.radius, self.ceiling)
-        elif payoff < 0.1 and self.step > self.radius / 2:
+        elif payoff < -0.5 and self.step > self.radius / 2:
             self.radius = max(0.6 * self.radius, 1e-4)
         elif payoff > 0.5 and self.is_at_edge and self.radius < self.widest:
             self.radius = min(2 * self.radius, self.widest)

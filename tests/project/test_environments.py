@@ -24,7 +24,8 @@ def pins(name):
 
 def test_conda_lists_every_dependency_and_then_installs_the_project():
     _python, *packages, pip, by_pip = conda("environment.yml")
-    assert packages == [str(one) for one in REQUIRED if one.marker is None]
+    left_to_pip = {"daqp", "maingopy"}
+    assert packages == [str(one) for one in REQUIRED if one.name not in left_to_pip]
     assert (pip, by_pip) == ("pip", {"pip": ["--editable ."]})
 
 
