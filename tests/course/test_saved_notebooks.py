@@ -1,5 +1,6 @@
 """The lessons as they are stored, which is all that a reader on GitHub gets."""
 
+import ast
 import json
 import re
 import subprocess
@@ -54,3 +55,13 @@ def test_a_lesson_without_the_package_says_how_to_get_it(tmp_path):
     run = subprocess.run(bare_python, cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 1
     assert "%pip install" in run.stderr.splitlines()[-1]
+
+
+def test_a_loop_that_may_end_early_opens_no_status_line(path):
+    # Each is an output, and nbval would find another number of them on another computer.
+    for cell in cells(path, "code"):
+        for loop in ast.walk(ast.parse(cell.source)):
+            if isinstance(loop, ast.For | ast.While):
+                text = ast.unparse(loop)
+                may_end_early = isinstance(loop, ast.While) or "break" in text
+                assert not (may_end_early and "status_line(" in text), text
