@@ -59,12 +59,14 @@ class Branches:
         """Replace any scenario that holds u back but is no real w there; say if one did.
 
         After a rough master, one may stay that overstates its row by no more than `leeway`.
+        So may one with no multiplier, if its value is right: its slope decides nothing.
         """
         rows, points, was_misled = master.rows(u), master.points(u), False
         projected, reached = self.region.project(u, points)
         is_real = reached & (abs(projected - points) <= 1e-6 * self.region.span).all(axis=1)
         real_values = self.model.level.values(u, projected)
-        is_near, limits = (is_real, allowance) if leeway is None else (reached, leeway)
+        is_near = is_real | reached & (master.is_unpriced | (leeway is not None))
+        limits = allowance if leeway is None else leeway
         for k, is_binding in enumerate(master.binding(u, bound)):
             scenario, row = master.scenarios[k], master.scenarios[k].row
             scenario.idle = 0 if is_binding else max(scenario.idle, 0) + 1
@@ -144,7 +146,7 @@ class Branches:
         model, level = self.model, self.model.level
         assert peak.face
         if peak.face.is_degenerate:  # the face shows its direction at a decision close by
-            nudge = 1e-5 * model.span * self.rng.standard_normal(len(u))
+            nudge = 1e-5 * model.span * level.way_out(u, peak.w, model.span, self.rng)
             nudged = (u + nudge).clip(model.lower, model.upper)
             if (w := self.region.nearby(nudged, peak.w)) is not None:
                 w = level.climb(nudged, w[None], np.array([peak.row]), QUICK.steps)[0][0]

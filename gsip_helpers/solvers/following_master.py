@@ -28,6 +28,7 @@ class FollowingMaster:
                 for s in self.scenarios
             ]
         )
+        self.is_unpriced = np.zeros(len(self.scenarios), dtype=bool)  # known to have no multiplier
         targets = model.level.targets
         self.shared_kinks = np.flatnonzero(~targets.kink_moves_with_w)
         self.switch_rows = targets.count + self.shared_kinks
@@ -109,6 +110,8 @@ class FollowingMaster:
         if point.multipliers is not None:
             for scenario, found in zip(self.scenarios[::-1], point.multipliers[::-1], strict=False):
                 scenario.multiplier = found
+        if point.curvature is not None:  # DAQP's multipliers are exactly 0 on inactive rows
+            self.is_unpriced = np.array([s.multiplier == 0 for s in self.scenarios], dtype=bool)
         return point, precision <= 1e-10
 
     def _warm_start(

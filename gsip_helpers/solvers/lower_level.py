@@ -11,6 +11,8 @@ from .nlp import EQUALITY, IGNORED, INEQUALITY, OBJECTIVE, SWITCH, Program, mini
 from .rows import Rows
 from .stopping import checkpoint
 
+_DEGENERATE = 1e-5  # an equality row's normal is shorter than this, as a fraction of the row's size
+
 
 class LowerLevel:
     """The rows `targets` over the set `region`."""
@@ -113,7 +115,7 @@ class LowerLevel:
         kinds, region, span = self._kinds(row), self.region, self.region.span
         by_u, by_w = self._jacobians(u, w, self.signs(u, w), kinds)
         least_norms = np.zeros(len(kinds))
-        least_norms[kinds == EQUALITY] = 1e-5 * region.sizes[region.is_equality]
+        least_norms[kinds == EQUALITY] = _DEGENERATE * region.sizes[region.is_equality]
         local = Linearisation(
             gradient=by_w[row] * span,
             values=np.append(self.targets.values(u, w), region.rows.values(u, w)),
@@ -125,6 +127,23 @@ class LowerLevel:
             at_upper=region.upper - w <= 1e-9 * span,
         )
         return find_face(local, self._parts, row)
+
+    def way_out(self, u: Array, w: Array, u_span: Array, rng: np.random.Generator) -> Array:
+        """A direction in u, in fractions of its box, that lengthens each degenerate row's normal.
+
+        A random one would also turn the normals, and so lead to the peak of another face.
+        """
+        region, conditions, span = self.region, self.region.rows, self.region.span
+        signs = conditions.signs(u, w)
+        (by_u,), (by_w,) = conditions.jacobians(u, w, signs)
+        normals = by_w[: conditions.count] * span / region.sizes[:, None]
+        rows = np.flatnonzero(region.is_equality & (np.linalg.norm(normals, axis=1) < _DEGENERATE))
+        # A normal that has vanished altogether may grow in any direction.
+        noise = 1e-12 * rng.standard_normal((len(rows), len(w))) * conditions.contains_w[rows]
+        probes = w + 1e-3 * span * _unit(normals[rows] + noise)
+        turned = conditions.weighted(u, probes, signs, np.eye(len(by_u))[rows])[0] - by_u[rows]
+        ways = _unit(np.nan_to_num(turned, posinf=0, neginf=0) * u_span)
+        return np.asarray(ways.sum(axis=0) if ways.any(axis=1).all() else rng.normal(size=len(u)))
 
     @cached_property
     def _contains(self) -> np.ndarray:
@@ -166,3 +185,7 @@ class LowerLevel:
         if self.region.rows.count:
             by_u[self.split :], by_w[self.split :] = self.region.rows.jacobians(u, w, theirs)
         return by_u, by_w
+
+
+def _unit(lines: Array) -> Array:
+    return np.asarray(lines / (np.linalg.norm(lines, axis=1, keepdims=True) + 1e-300))
