@@ -89,7 +89,7 @@ def test_the_time_limit_ends_an_endless_proof(time_limit):
     assert certificate.bound > certificate.tol
 
 
-def test_an_interrupt_ends_an_endless_proof_and_its_process():
+def test_an_interrupt_ends_an_endless_proof_and_its_process(interruptible):
     problem, before = endless(), psutil.Process().children()
     timer = threading.Timer(1, signal.raise_signal, [signal.SIGINT])
     timer.start()

@@ -90,7 +90,7 @@ def test_progress_is_shown_only_when_asked_for(capfd):
     assert capfd.readouterr().err
 
 
-def test_an_interrupt_that_a_library_swallows_still_stops_the_solve(monkeypatch):
+def test_an_interrupt_that_a_library_swallows_still_stops_the_solve(monkeypatch, interruptible):
     real, calls = backends.minimize, []
 
     def swallowing(*arguments, **options):
@@ -99,17 +99,13 @@ def test_an_interrupt_that_a_library_swallows_still_stops_the_solve(monkeypatch)
             signal.raise_signal(signal.SIGINT)
         return real(*arguments, **options)
 
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with monkeypatch.context() as patch:
-            patch.setattr(backends, "minimize", swallowing)
-            with pytest.raises(KeyboardInterrupt):
-                solve(fit())
-        assert len(calls) == 1
-        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        assert solve(fit(), starts=1).success
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    with monkeypatch.context() as patch:
+        patch.setattr(backends, "minimize", swallowing)
+        with pytest.raises(KeyboardInterrupt):
+            solve(fit())
+    assert len(calls) == 1
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert solve(fit(), starts=1).success
 
 
 def test_an_interrupt_inside_ipopt_is_raised():
