@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from benchmarks import lessons, solves
 
-SIZES = {"portfolio": [10, 50, 100], "esip": [10, 20], "rsip": [10, 20, 40, 100]}
+SIZES = {"portfolio": [10, 50, 100], "rsip": [10, 20, 40, 100], "esip": [10, 20, 40, 100]}
 PARTS: dict[str, Callable[[int], None]] = {
     "pyros": solves.beside_pyros,
     "catalogue": lambda _: solves.small_problems(),

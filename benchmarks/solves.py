@@ -6,20 +6,34 @@ import numpy as np
 
 from benchmarks import pyros_quadrotor
 from benchmarks.measure import Figures, measure, middle, print_header, print_row
-from gsip_helpers import solve, worst_case
+from gsip_helpers import GSIP, solve, worst_case
 from gsip_helpers.models import catalogue
 from gsip_helpers.models.quadrotor import Quadrotor
 
 MANY_STARTS = 120
-GROWTH_LIMIT = 1500  # seconds for one solve
+GROWTH_LIMIT = 2400  # seconds for one solve
+ONE_SEED = {("esip", 100)}  # too long to repeat
+
+
+def build(name: str, size: int) -> GSIP:
+    return catalogue.portfolio(size) if name == "portfolio" else Quadrotor(steps=size).problem(name)
 
 
 def build_and_solve(name: str, size: int, options: dict[str, Any]) -> Figures:
-    problem = (
-        catalogue.portfolio(size) if name == "portfolio" else Quadrotor(steps=size).problem(name)
-    )
-    result = solve(problem, progress=False, **options)
-    return {"objective": result.objective, "rounds": len(result.history), "status": result.status}
+    result = solve(build(name, size), progress=False, **options)
+    return {
+        "plan": result.u,
+        "objective": result.objective,
+        "rounds": len(result.history),
+        "status": result.status,
+    }
+
+
+def _second_opinion(problem: GSIP, run: Figures) -> float:
+    """The largest row of g, or relative excess of the cost, that a fresh search finds."""
+    worst = worst_case(problem, run["plan"], seed=1000)
+    excess = (worst.objective - run["objective"]) / abs(run["objective"])
+    return max(float(worst.row_values.max(initial=0)), excess)
 
 
 def _statuses(runs: list[Figures]) -> str:
@@ -69,14 +83,14 @@ def beside_pyros(seeds: int) -> None:
 
 def growth(seeds: int, families: dict[str, list[int]]) -> None:
     """One start at each size. The exponent is that of time against size, from the smallest."""
-    print_header("Problem", "Size", "Seconds", "Exponent", "Rounds", "MB", "Objective", "Status")
+    titles = "Seconds", "Exponent", "Rounds", "MB", "Objective", "Second search"
+    print_header("Problem", "Size", *titles, "Status")
     for name, sizes in families.items():
         smallest = 0.0
         for size in sizes:
-            is_long = name != "portfolio" and size > 20
             options = [
                 {"seed": seed, "starts": 1, "time_limit": GROWTH_LIMIT}
-                for seed in range(1 if is_long else seeds)
+                for seed in range(1 if (name, size) in ONE_SEED else seeds)
             ]
             runs = [measure(build_and_solve, name, size, each) for each in options]
             seconds = middle(runs, "seconds")
@@ -93,6 +107,7 @@ def growth(seeds: int, families: dict[str, list[int]]) -> None:
                 f"{rounds:.0f}",
                 f"{megabytes:.0f}",
                 f"{objective:.2f}",
+                f"{max(_second_opinion(build(name, size), run) for run in runs):.0e}",
             )
             print_row([name, size, *figures, _statuses(runs)])
 
