@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from statistics import median
 from typing import Any
 
@@ -18,20 +19,24 @@ def cpu_seconds() -> float:
     return time.process_time() + sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
 
+def peak_megabytes() -> float:
+    """The peak memory of this process, plus that of its largest child."""
+    own, child = (
+        resource.getrusage(who).ru_maxrss
+        for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+    )
+    if sys.platform == "linux":  # there ru_maxrss starts at the size of the parent process
+        own = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    return (own + child) / (1e6 if sys.platform == "darwin" else 1e3)
+
+
 def _timed(job: Callable[..., Figures], arguments: tuple[Any, ...]) -> Figures:
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     began = cpu_seconds()
     figures = job(*arguments)
     seconds = cpu_seconds() - began
-    peak = sum(
-        resource.getrusage(who).ru_maxrss
-        for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
-    )
-    return {
-        "seconds": seconds,
-        "megabytes": peak / (1e6 if sys.platform == "darwin" else 1e3),
-    } | figures
+    return {"seconds": seconds, "megabytes": peak_megabytes()} | figures
 
 
 def measure(job: Callable[..., Figures], *arguments: Any) -> Figures:
