@@ -10,7 +10,7 @@ from gsip_helpers import GSIP, solve, worst_case
 from gsip_helpers.models import catalogue
 from gsip_helpers.models.quadrotor import Quadrotor
 
-MANY_STARTS = 240
+MANY_STARTS = 120
 GROWTH_LIMIT = 2400  # seconds for one solve
 ONE_SEED = {("esip", 100)}  # too long to repeat
 
