@@ -9,7 +9,7 @@ import numpy as np
 from ..statement.inputs import Array
 from ..statement.results import Round, WorstCase
 from .evaluation.model import Model
-from .rounds import Decision, Finding, Stuck
+from .rounds import OVERFLOW, Decision, Finding, Stuck
 from .scaling.tolerances import Tolerances
 from .search.peaks import Peak, find_peaks
 from .search.task import CAREFUL, QUICK, THOROUGH, Task
@@ -56,7 +56,7 @@ def examine(
     violation = max(model.upper_violations(u).max(), worst_case.row_values.max(initial=0))
     is_feasible = (
         tolerances.upper_level_holds(u)
-        and worst_case.objective < np.inf
+        and worst_case.objective < OVERFLOW
         and all(model.is_cost[peak.target] for peak in failing)
     )
     is_robust, is_vacuous = is_feasible and not failing, not peaks and limits.size > 0

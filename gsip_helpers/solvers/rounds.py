@@ -7,6 +7,8 @@ import numpy as np
 from ..statement.inputs import Array
 from ..statement.results import Round, Status, WorstCase
 
+OVERFLOW = 1e150  # the solvers square values and slopes, so a larger one is as bad as infinity
+
 
 @dataclass(frozen=True)
 class Start:
@@ -54,7 +56,7 @@ class Finding:
     @property
     def is_undefined(self) -> bool:
         """Whether something overflowed, or left its domain."""
-        return not (self.worst_case.objective < np.inf and self.violation < np.inf)
+        return not (self.worst_case.objective < OVERFLOW and self.violation < OVERFLOW)
 
 
 class Stuck(Exception):

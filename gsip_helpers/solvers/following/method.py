@@ -91,7 +91,7 @@ class Following:
         allowed = allowed if is_precise else np.maximum(allowed, LEEWAY * errors)
         limits = np.where(self.model.is_cost, found.objective, 0.0)
         self.scenarios, self.was_misled = check_validity(
-            self.scales, self.solved, found, limits, allowed, is_precise, self.rng
+            self.tolerances, self.solved, found, self.trust.move, limits, allowed, is_precise, self.rng
         )
 
         is_minimum = found.outcome in ("converged", "infeasible") and not self.trust.is_at_edge
@@ -202,7 +202,7 @@ class Following:
             if scenario:  # go back to where it was made, since only there is its slope known
                 self.u = scenario.rule.anchor
             else:
-                scenario = follow(level, u, self.scales.u, peak.w, peak.target, self.rng)
+                scenario = follow(self.scales, u, self.trust.move, peak.w, peak.target, self.rng)
             self.scenarios.append(scenario)
         self.scenarios = worth_keeping(level, self.scenarios, len(u))
 

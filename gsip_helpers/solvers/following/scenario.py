@@ -19,6 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...statement.inputs import Array, Bounds
+from ..scaling.scales import Scales
 from ..search import sensitivity
 from ..search.climbing import climb
 from ..search.lower_level import LowerLevel
@@ -78,24 +79,27 @@ def from_sensitivity(
 
 
 def follow(
-    level: LowerLevel, u: Array, scale: Array, w: Array, target: int, rng: np.random.Generator
+    scales: Scales, u: Array, step: Array | float, w: Array, target: int, rng: np.random.Generator
 ) -> Scenario:
-    """The scenario that tracks the local maximum w of `target`, as the decision leaves u."""
-    conditions = level.region.conditions
+    """The scenario that tracks the local maximum w of `target`, as the decision leaves u.
+
+    `step` is the move that led to u. The next one is likely to be about as long.
+    """
+    level, scale, conditions = scales.level, scales.u, scales.level.region.conditions
     is_corner = not conditions.count and ((w <= conditions.lower) | (w >= conditions.upper)).all()
     # In a fixed set any point is a valid scenario. On a box or a budget, maxima seldom move.
     if is_corner or (conditions.functions.kinks and not conditions.depend_on_u):
         weights = np.eye(1, level.targets.width + conditions.functions.width, target)[0]
         found = Sensitivity(weights, level.signs(u, w), np.zeros((len(w), len(u))), False)
         return from_sensitivity(level, u, scale, w, target, found)
-    found = sensitivity.of_maximum(level, u, w, target)
+    found = sensitivity.of_maximum(level, u, w, target, step)
     if found.is_degenerate:
         # As at zero thrust, where the set is one point. A decision close by shows how it opens.
         nudged = u + NUDGE * scale * _opening_direction(level, u, scale, w, rng)
         moved, (is_near,) = level.region.nearby(nudged, w[None])
         if is_near:
             u, w = nudged, climb(level, nudged, moved, np.array([target]), NUDGE_STEPS, 1.0)[0][0]
-            found = sensitivity.of_maximum(level, u, w, target)
+            found = sensitivity.of_maximum(level, u, w, target, step)
     return from_sensitivity(level, u, scale, w, target, found)
 
 

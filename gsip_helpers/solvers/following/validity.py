@@ -17,6 +17,7 @@ import numpy as np
 from ...statement.inputs import Array
 from ..nlp.program import Solution
 from ..scaling.scales import Scales
+from ..scaling.tolerances import Tolerances
 from ..search.admissible_set import NEARBY
 from ..search.climbing import climb
 from ..search.task import APART
@@ -25,6 +26,7 @@ from .emptying import Emptying
 from .scenario import Scenario, follow
 
 DRIFT = 1e-5  # windows: a scenario farther from the set than this has no reliable slope
+NUDGE = 0.01  # scales: over this way, a slope that is wrong by a thousandth causes that much drift
 CLIMBING_STEPS = 3  # a scenario that is put back is still near its peak
 
 
@@ -34,21 +36,23 @@ class Checked(NamedTuple):
 
 
 def check_validity(
-    scales: Scales,
+    tolerances: Tolerances,
     constraints: ScenarioConstraints,
     master: Solution,
+    step: Array | float,
     limits: Array,
     errors: Array,
     is_precise: bool,
     rng: np.random.Generator,
 ) -> Checked:
     """The scenarios for the next master. Each target has a limit, and an allowed error."""
-    level, region, u = scales.level, scales.level.region, master.x
+    scales, u = tolerances.scales, master.x
+    level, region = scales.level, scales.level.region
     claims, points = constraints.values(u), constraints.points(u)
     projected, reached = region.project(u, points)
-    has_drifted = ~reached | (abs(projected - points) > DRIFT * region.units(points)).any(axis=1)
-    found_at = np.reshape([scenario.rule.point for scenario in constraints.scenarios], points.shape)
-    has_drifted |= (abs(points - found_at) > NEARBY * region.units(points)).any(axis=1)
+    is_unreliable = np.zeros(len(points), dtype=bool)
+    if is_precise:  # a rough master's answer is not the last, so its slopes need not be exact
+        is_unreliable = _have_unreliable_slopes(tolerances, constraints, u, rng)
     real_values = np.where(reached[:, None], level.values(u, projected), -np.inf)
 
     kept, was_misled = [], False
@@ -60,8 +64,8 @@ def check_validity(
                 successor = Emptying(scales).corrected(u, points[k], claims[k]) or scenario
         elif multiplier > 0:
             overstates = claims[k] - real_values[k, target] > errors[target]
-            if overstates or (is_precise and has_drifted[k]):
-                successor = _put_back(scales, u, points[k], scenario, rng)
+            if overstates or is_unreliable[k]:
+                successor = _put_back(scales, u, step, points[k], scenario, rng)
         elif claims[k] - real_values[k, target] > max(limits[target] - claims[k], errors[target]):
             continue  # it is mostly error, and would soon mislead a master in its turn
         was_misled |= successor is not scenario
@@ -71,8 +75,29 @@ def check_validity(
     return Checked(kept, was_misled)
 
 
+def _have_unreliable_slopes(
+    tolerances: Tolerances, constraints: ScenarioConstraints, u: Array, rng: np.random.Generator
+) -> np.ndarray:
+    """Which scenarios are off the set at u, or have come a long way and only cross it there."""
+    scales, region = tolerances.scales, tolerances.scales.level.region
+
+    def are_off_the_set(decision: Array) -> np.ndarray:
+        points = constraints.points(decision)
+        projected, reached = region.project(decision, points)
+        return ~reached | (abs(projected - points) > DRIFT * region.units(points)).any(axis=1)
+
+    points, is_off = constraints.points(u), are_off_the_set(u)
+    found_at = np.reshape([scenario.rule.point for scenario in constraints.scenarios], points.shape)
+    is_far = (abs(points - found_at) > NEARBY * region.units(points)).any(axis=1)
+    if is_far.any():
+        nudge = NUDGE * scales.u * rng.uniform(-1, 1, len(u))
+        for beside in np.clip([u + nudge, u - nudge], *tolerances.model.bounds):
+            is_off |= is_far & are_off_the_set(beside)
+    return is_off
+
+
 def _put_back(
-    scales: Scales, u: Array, w: Array, scenario: Scenario, rng: np.random.Generator
+    scales: Scales, u: Array, step: Array | float, w: Array, scenario: Scenario, rng: np.random.Generator
 ) -> Scenario | None:
     level, emptying, rule, target = scales.level, Emptying(scales), scenario.rule, scenario.target
     assert target is not None
@@ -86,4 +111,4 @@ def _put_back(
                 emptying.scenario(u, near, depth) if level.region.conditions.depend_on_u else None
             )
     top = climb(level, u, near[None], np.array([target]), CLIMBING_STEPS, APART)[0][0]
-    return follow(level, u, scales.u, top, target, rng)
+    return follow(scales, u, step, top, target, rng)

@@ -7,6 +7,7 @@ the directions Z, the Lagrangian L = g + μ' c must stay stationary:
 
 Together these are the KKT system differentiated with respect to u (Fiacco, 1976). If the maximum is
 not a clear peak in some direction, it has no definite place to move to there, and stays put.
+So it does if the next step of u would carry it far: a linear rule holds only over a short way.
 """
 
 from typing import NamedTuple
@@ -22,6 +23,7 @@ from .lower_level import LowerLevel
 PART_SIZE = 32  # entries of w: smaller matrices cost more in Python than they save in algebra
 FLAT = 1e-7  # a curvature below this share of the largest one is rounding
 CLEAR_PEAK = 10  # the curvature must exceed the remaining slope by this factor
+LONGEST_SLIDE = 1.0  # windows, in one step of u: a longer slide would leave the set
 LARGEST_SLIDE = 100_000  # numbers in a dense slope; beyond that, they would fill the memory
 DEGENERATE = 1e-5  # an equality's normal is shorter than this, as a share of that equality's size
 
@@ -34,8 +36,10 @@ class Sensitivity(NamedTuple):
     residual: float = 0.0  # μ' c at w. It would be 0 if the active constraints held exactly
 
 
-def of_maximum(level: LowerLevel, u: Array, w: Array, target: int) -> Sensitivity:
-    """For the local maximum w of `target`."""
+def of_maximum(
+    level: LowerLevel, u: Array, w: Array, target: int, step: Array | float = 0.0
+) -> Sensitivity:
+    """For the local maximum w of `target`. The next move of u is expected to be like `step`."""
     kinds, signs, units = level.kinds(target), level.signs(u, w), level.region.units(w)
     used = np.flatnonzero(kinds != IGNORED)
     by_u, by_w = level.jacobians(u, w, signs, used)
@@ -55,7 +59,7 @@ def of_maximum(level: LowerLevel, u: Array, w: Array, target: int) -> Sensitivit
     normals = np.linalg.norm(local.by_w[local.kinds == EQUALITY], axis=1)
     is_degenerate = (normals < DEGENERATE * region.sizes[region.conditions.is_equality]).any()
     gradient = weights[used] @ by_w
-    slope = _with_slide(level, u, w, weights, signs, active, gradient)
+    slope = _with_slide(level, u, w, weights, signs, active, gradient, step)
     residual = float(np.nansum(active.multipliers * local.values))
     return Sensitivity(weights, signs, slope, bool(is_degenerate), residual)
 
@@ -99,6 +103,7 @@ def _with_slide(
     signs: Array,
     active: ActiveSet,
     gradient: Array,
+    step: Array | float = 0.0,
 ) -> Array:
     """The whole slope, in the problem's own units. `gradient` is that of the Lagrangian."""
     units, free = level.region.units(w), active.free
@@ -114,5 +119,7 @@ def _with_slide(
         FLAT * abs(curvatures).max(), CLEAR_PEAK * abs(gradient @ free).max()
     )
     axes = axes[:, is_peak]
-    slide = -free @ (axes / curvatures[is_peak]) @ axes.T @ (mixed + pure @ active.slope)
+    rates = -(axes / curvatures[is_peak]).T @ (mixed + pure @ active.slope)
+    stays = abs(rates * step).sum(axis=1) < LONGEST_SLIDE
+    slide = free @ axes[:, stays] @ rates[stays]
     return np.asarray((active.slope + slide) * units[:, None])

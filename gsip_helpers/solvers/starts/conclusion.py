@@ -158,6 +158,8 @@ def _describe(finding: Finding) -> str:
         return f"{name} is not a finite number at the worst case that was found."
     if not worst.objective < np.inf:
         return "The objective is not a finite number."
+    if finding.is_undefined:
+        return "The objective or a constraint is too large to compute with."
     if finding.is_feasible:
         return "u is the best decision so far; no violation was found at it."
     in_g = max(worst.row_values.max(initial=0), worst.value if worst.z is not None else 0.0)
