@@ -90,20 +90,49 @@ class Conditions:
         return moved, failures[:, 0] == 0
 
     @cached_property
+    def is_chained(self) -> bool:
+        """Whether some conditions contain more than their own entries, as through a state."""
+        return not np.array_equal(self._own_entries, self.contain[: self.count])
+
+    @cached_property
     def _rough_sweep(self) -> Batched:
-        is_full = np.array_equal(self._own_entries, self.contain[: self.count])
-        return self._full_sweep if is_full else self._build_sweep(self._own_entries)
+        return self._build_sweep(in_turn=True) if self.is_chained else self._full_sweep
 
     @cached_property
     def _full_sweep(self) -> Batched:
-        return self._build_sweep(self.contain)
+        return self._build_sweep(in_turn=False)
 
-    def _build_sweep(self, movable: np.ndarray) -> Batched:
+    @cached_property
+    def _turns(self) -> np.ndarray:
+        """For each entry, the place of its group in the chain: simple conditions come first."""
+        counts = self._own_entries * self.contain[: self.count].sum(axis=1, keepdims=True)
+        of_groups = np.zeros(self.groups.max() + 1)
+        np.maximum.at(of_groups, self.groups, counts.max(axis=0))
+        return np.argsort(np.argsort(of_groups, kind="stable"))[self.groups]
+
+    def _seen_in_turn(self, old: Any) -> Any:
+        """The conditions, with `old` in place of the entries that have not moved by their turn."""
+        w, values = self.functions.w, self.functions.as_written()[: self.count, 0]
+        turn_of_condition = (self._own_entries * self._turns).max(axis=1)
+        for turn in np.unique(turn_of_condition):
+            checkpoint()
+            lines = np.flatnonzero(turn_of_condition == turn).tolist()
+            waiting = np.flatnonzero(self._turns >= turn).tolist()
+            values[lines] = ca.substitute(values[lines], w[waiting], old[waiting])
+        return values
+
+    def _build_sweep(self, in_turn: bool) -> Batched:
         u, w = self.functions.u, self.functions.w
-        step, units, slack = (ca.SX.sym(name, w.numel()) for name in ("step", "units", "slack"))
+        old, step, units, slack = ca.horzsplit(ca.SX.sym("vectors", w.numel(), 4))
         most, reach = ca.SX.sym("most", self.count), ca.SX.sym("reach")
-        values = self.functions.as_written()[: self.count, 0]
-        normals = ca.jacobian(values, w).T
+        values, switches = ca.vertsplit(
+            ca.substitute(self.functions.as_written(), w, old),
+            [0, self.count, self.functions.width],
+        )
+        movable = self.contain
+        if in_turn:
+            values, movable = self._seen_in_turn(old), self._own_entries
+        normals = ca.jacobian(values, old).T
         move, failures = ca.SX(step), ca.SX(0)
         planes = _Planes(units**2, self.groups)
         # Equalities come first, and simple bounds last: they would cut a long step short before it
@@ -125,15 +154,20 @@ class Conditions:
             changed = direction.row()
             move[changed] -= shortfall * direction[changed]
         move = ca.if_else(ca.fabs(move) < np.inf, move, step)  # as where a function overflows
-        moved = ca.fmin(ca.fmax(self._stopped_at_kinks(w + step, w + move), self.lower), self.upper)
-        return Batched([u, w, step, units, slack, most, reach], [moved, failures])
+        end = self._stopped_at_kinks(switches, old, old + step, old + move)
+        moved = ca.fmin(ca.fmax(end, self.lower), self.upper)
+        if in_turn:  # what is left of w stands for the entries that have already moved
+            order = np.argsort(self._turns, kind="stable").tolist()
+            (moved[order],), (failures,) = ca.substitute_inplace(
+                [w[order]], [moved[order]], [failures], False
+            )
+        return Batched([u, old, step, units, slack, most, reach], [moved, failures])
 
-    def _stopped_at_kinks(self, start: Any, end: Any) -> Any:
+    def _stopped_at_kinks(self, switches: Any, w: Any, start: Any, end: Any) -> Any:
         """An entry that would cross a kink of its own, as in |w_j|, stops there.
 
         On a budget such as Σ |w_j| <= r, the sweeps then become Michelot's exact projection.
         """
-        w, switches = self.functions.w, self.functions.as_written()[self.count :, 0]
         for switch, contains in zip(switches.elements(), self.contain[self.count :], strict=True):
             if contains.sum() == 1:
                 j = int(contains.argmax())

@@ -36,46 +36,60 @@ BINARY: dict[int, Callable[..., Any]] = {
 class Vectorised:
     """The function as steps (operation, operands, result), on the lines of one work array.
 
-    Its first lines are CasADi's registers; the inputs and the outputs follow.
+    Its lines are CasADi's registers, the inputs, the outputs, and then the constants. An input or
+    a constant is read where it lies, which saves copying it to a register.
     """
 
     def __init__(self, function: ca.Function) -> None:
         inputs = [function.numel_in(i) for i in range(function.n_in())]
         outputs = [function.numel_out(i) for i in range(function.n_out())]
         self.starts = np.cumsum([function.sz_w(), *inputs, *outputs]).tolist()
-        self.lines, self.inputs = self.starts[-1], len(inputs)
-        self.steps: list[tuple[Any, int, Any, int]] = []
+        self.inputs = len(inputs)
+        self.constants: dict[float, int] = {}  # the line of each
+        self.steps: list[tuple[Any, int, int | None, int]] = []
         self.is_complete = True  # False if some operation has no NumPy counterpart above
+        line_of: dict[int, int] = {}  # where the present value of each register lies
         for stage in in_stages(function.n_instructions()):
             for k in stage:
-                self.steps.append(self._step(function, k))
+                self._translate(function, k, line_of)
+        self.lines = self.starts[-1] + len(self.constants)
 
-    def _step(self, function: ca.Function, k: int) -> tuple[Any, int, Any, int]:
+    def _translate(self, function: ca.Function, k: int, line_of: dict[int, int]) -> None:
         operation, written = function.instruction_id(k), function.instruction_output(k)
         if operation == ca.OP_CONST:
-            return None, -1, function.instruction_constant(k), written[0]
+            value, new_line = (
+                function.instruction_constant(k),
+                self.starts[-1] + len(self.constants),
+            )
+            line_of[written[0]] = self.constants.setdefault(value, new_line)
+            return
         read = function.instruction_input(k)
-        if operation in BINARY:
-            return BINARY[operation], read[0], read[1], written[0]
         if operation == ca.OP_INPUT:
-            return np.positive, self.starts[read[0]] + read[1], None, written[0]
-        if operation == ca.OP_OUTPUT:
-            return np.positive, read[0], None, self.starts[self.inputs + written[0]] + written[1]
-        self.is_complete &= operation in UNARY
-        return UNARY.get(operation), -1 if operation not in UNARY else read[0], None, written[0]
+            line_of[written[0]] = self.starts[read[0]] + read[1]
+        elif operation == ca.OP_OUTPUT:
+            output = self.starts[self.inputs + written[0]] + written[1]
+            self.steps.append((np.positive, line_of[read[0]], None, output))
+        elif operation in BINARY:
+            self.steps.append((BINARY[operation], line_of[read[0]], line_of[read[1]], written[0]))
+            line_of[written[0]] = written[0]
+        elif operation in UNARY:
+            self.steps.append((UNARY[operation], line_of[read[0]], None, written[0]))
+            line_of[written[0]] = written[0]
+        else:
+            self.is_complete = False
+            line_of.update({register: register for register in written})
 
     def __call__(self, arguments: tuple[Any, ...], count: int) -> list[Array]:
         checkpoint()
         work = np.empty((self.lines, count))
-        blocks = np.split(work, self.starts[:-1])[1:]
+        _, *blocks, constants = np.split(work, self.starts)
+        constants.T[:] = list(self.constants)
         for block, argument in zip(blocks, arguments, strict=False):
             block.T[:] = argument
         lines = list(work)
         for operation, first, second, result in self.steps:
-            if operation is None:
-                lines[result].fill(second)
-            elif second is None:
-                operation(lines[first], out=lines[result])
+            if second is None:
+                operation(lines[first], lines[result])
             else:
-                operation(lines[first], lines[second], out=lines[result])
+                operation(lines[first], lines[second], lines[result])
         return [block.T.copy() for block in blocks[self.inputs :]]

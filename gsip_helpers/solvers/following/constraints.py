@@ -4,6 +4,7 @@ By the chain rule, the gradient of a scenario's constraint L(u, w(u)) is  L_u + 
 """
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ...statement.inputs import Array, Bounds
 from ..master import Master, build_master, comparable
@@ -17,32 +18,31 @@ AT_SIDE = 1e-6  # windows; a master problem that stops at a rule's kink ends nea
 
 
 class _Rules:
-    """Many rules, with the nonzeros of all their slopes in one list.
+    """Many rules, with their slopes stacked in one sparse matrix.
 
-    The k-th nonzero belongs to the rule `owners[k]`. It moves `entries[k]` of the flattened stack
-    of points, in proportion to u[decisions[k]].
+    It has a line for each entry of each point, and a column for each decision of each rule.
     """
 
-    def __init__(self, rules: list[Rule], size: int) -> None:
+    def __init__(self, rules: list[Rule], entries: int, decisions: int) -> None:
+        self.points = np.reshape([rule.point for rule in rules], (len(rules), entries))
+        self.anchors = np.reshape([rule.anchor for rule in rules], (len(rules), decisions))
         none = np.empty(0, dtype=int)
-        self.points = np.reshape([rule.point for rule in rules], (len(rules), size))
-        self.owners = np.repeat(np.arange(len(rules)), [len(rule.slopes) for rule in rules] or 0)
-        self.entries = self.owners * size + np.concatenate([none, *(r.entries for r in rules)])
-        self.decisions = np.concatenate([none, *(rule.decisions for rule in rules)])
-        self.slopes = np.concatenate([none, *(rule.slopes for rule in rules)])
-        self.anchors = np.concatenate([none, *(rule.anchor[rule.decisions] for rule in rules)])
+        owners = np.repeat(np.arange(len(rules)), [len(rule.slopes) for rule in rules] or 0)
+        lines = owners * entries + np.concatenate([none, *(rule.entries for rule in rules)])
+        columns = owners * decisions + np.concatenate([none, *(rule.decisions for rule in rules)])
+        slopes = np.concatenate([np.empty(0), *(rule.slopes for rule in rules)])
+        starts = np.searchsorted(lines, np.arange(self.points.size + 1))
+        self.slopes = csr_array((slopes, columns, starts), (self.points.size, self.anchors.size))
+        self.transposed = self.slopes.T
 
     def at(self, u: Array) -> Array:
         """w̄ + D (u - ū) for each rule, before it is clipped."""
-        terms = self.slopes * (u[self.decisions] - self.anchors)
-        moves = np.bincount(self.entries, terms, self.points.size)
+        moves = self.slopes @ (u - self.anchors).ravel()
         return np.asarray(self.points + moves.reshape(self.points.shape))
 
-    def times_slopes(self, by_w: Array, decisions: int) -> Array:
+    def times_slopes(self, by_w: Array) -> Array:
         """Each line of `by_w`, times the D of its rule."""
-        terms = by_w.ravel()[self.entries] * self.slopes
-        sums = np.bincount(self.owners * decisions + self.decisions, terms, len(by_w) * decisions)
-        return np.asarray(sums, dtype=float).reshape(len(by_w), decisions)
+        return np.asarray(self.transposed @ by_w.ravel()).reshape(self.anchors.shape)
 
 
 class ScenarioConstraints:
@@ -62,7 +62,7 @@ class ScenarioConstraints:
         )
         signs = np.reshape([s.signs for s in scenarios], (count, targets.kinks + functions.kinks))
         self.margins = np.array([scenario.margin for scenario in scenarios])
-        self.rules = _Rules([scenario.rule for scenario in scenarios], len(conditions.lower))
+        self.rules = _Rules([s.rule for s in scenarios], targets.w.numel(), targets.u.numel())
 
         # L has a part for the targets, and one for the conditions if any has a multiplier.
         of_targets, of_conditions = np.hsplit(weights, [targets.width])
@@ -106,9 +106,9 @@ class ScenarioConstraints:
             _, more_u, more_w = functions.gradients(u, w[chosen], weights[chosen], signs[chosen])
             by_u[chosen] += more_u
             by_w[chosen] += more_w
-        if self.rules.slopes.size:
+        if self.rules.slopes.nnz:
             by_w[self._is_held(u, w, by_w)] = 0
-            by_u += self.rules.times_slopes(by_w, len(u))
+            by_u += self.rules.times_slopes(by_w)
         if not self.shared.size:
             return by_u
         targets, any_w = self.level.targets, self.level.region.window[0]

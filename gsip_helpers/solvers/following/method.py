@@ -8,6 +8,7 @@ The master's bound is a local value, not a lower bound: it can fall as well as r
 """
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from . import merit
 from .constraints import ScenarioConstraints
 from .emptying import Emptying, loosened
 from .scenario import Scenario, follow
-from .storage import worth_adding, worth_keeping
+from .storage import are_far_from_binding, worth_adding, worth_keeping
 from .validity import check_validity
 
 ITERATIONS = 40  # of SQP in one round; the next round takes up an unfinished master
@@ -52,6 +53,7 @@ class Following:
         self.trust = TrustRegion(start.radius * scales.u)
         self.scenarios: list[Scenario] = []
         self.hessian: Array | None = None  # of the last master's Lagrangian
+        self.retired = model.no_points  # where scenarios stood that were too slack to keep
 
         # What the last round left.
         self.previous_u = start.u  # where its master started
@@ -91,8 +93,16 @@ class Following:
         allowed = allowed if is_precise else np.maximum(allowed, LEEWAY * errors)
         limits = np.where(self.model.is_cost, found.objective, 0.0)
         self.scenarios, self.was_misled = check_validity(
-            self.tolerances, self.solved, found, self.trust.move, limits, allowed, is_precise, self.rng
+            self.tolerances,
+            self.solved,
+            found,
+            self.trust.move,
+            limits,
+            allowed,
+            is_precise,
+            self.rng,
         )
+        self._retire_slack_scenarios(limits)
 
         is_minimum = found.outcome in ("converged", "infeasible") and not self.trust.is_at_edge
         is_still = found.is_feasible and not abs(last_bound - found.objective) > flat
@@ -109,7 +119,8 @@ class Following:
     def search(self, decision: Decision, thorough: bool) -> Finding:
         points = self.solved.points(decision.u)
         peaks = self.latest.peaks if self.latest else []
-        inherited = self.start.known if self.decision else ()
+        inherited = [*self.start.known] if self.decision else []
+        inherited += [self.retired] if decision.is_final else []
         known = np.vstack([self.always_known, *inherited, points, *(peak.w for peak in peaks)])
         is_same_decision = self.latest and self.latest.finding.record.u is decision.u
         precise = [peak for peak in peaks if is_same_decision and peak.is_precise]
@@ -205,6 +216,18 @@ class Following:
                 scenario = follow(self.scales, u, self.trust.move, peak.w, peak.target, self.rng)
             self.scenarios.append(scenario)
         self.scenarios = worth_keeping(level, self.scenarios, len(u))
+
+    def _retire_slack_scenarios(self, limits: Array) -> None:
+        """They slow the master down. The last searches still visit their points."""
+        idle = [s for s in self.scenarios if s.idle > 0 and s.target is not None]
+        targets = np.array([s.target for s in idle], dtype=int)
+        constraints = ScenarioConstraints(self.scales.level, idle)
+        before, now = (constraints.values(u)[: len(idle)] for u in (self.previous_u, self.u))
+        sizes = self.scales.target_sizes[targets]
+        is_far = are_far_from_binding(limits[targets] - now, now - before, sizes)
+        self.retired = np.vstack([self.retired, constraints.points(self.u)[is_far]])
+        leaving = set(compress(idle, is_far))
+        self.scenarios = [s for s in self.scenarios if s not in leaving]
 
     def _emptying_for(self, u: Array, peaks: list[Peak]) -> list[Scenario | None]:
         """Where the set has only just appeared, answer a violation by keeping it empty."""

@@ -97,7 +97,12 @@ def _have_unreliable_slopes(
 
 
 def _put_back(
-    scales: Scales, u: Array, step: Array | float, w: Array, scenario: Scenario, rng: np.random.Generator
+    scales: Scales,
+    u: Array,
+    step: Array | float,
+    w: Array,
+    scenario: Scenario,
+    rng: np.random.Generator,
 ) -> Scenario | None:
     level, emptying, rule, target = scales.level, Emptying(scales), scenario.rule, scenario.target
     assert target is not None

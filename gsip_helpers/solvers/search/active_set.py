@@ -22,7 +22,7 @@ from ..nlp.program import EQUALITY, INEQUALITY, SWITCH
 
 # Distances are fractions of the window.
 ACTIVE = 1e-7  # a constraint this near is active
-IN_REACH = 1.5  # an inactive one this near could catch up with w as u moves
+IN_REACH = 1.5  # an inactive one that so short a slide would meet could catch up with w as u moves
 CRAMPED = 0.02  # and one this near leaves w no room to slide
 DEPENDENT = 1e-9  # a singular value of the unit normals that counts as 0
 PRESSED = 1e-10  # a multiplier that counts as positive, relative to the gradient
@@ -107,7 +107,9 @@ def _of_one_part(local: Linearisation, steepest: float) -> ActiveSet:
 
     gaps = np.where(kinds == INEQUALITY, abs(local.values) / norms, np.inf)
     gaps[pressed] = np.inf
-    if (others := np.flatnonzero(gaps < IN_REACH)).size and free.size:
+    # A constraint that sliding hardly affects would ask for a very long slide.
+    rates = np.linalg.norm(normals @ free, axis=1)
+    if (others := np.flatnonzero(gaps < IN_REACH * rates)).size:
         closing = by_u[others] / norms[others, None] + normals[others] @ slope
         slope += free @ _keep_place(normals[others] @ free, closing, gaps[others])
         if (cramped := others[gaps[others] < CRAMPED]).size:

@@ -91,7 +91,7 @@ class AdmissibleSet:
         units = np.broadcast_to(self.units(w), w.shape)
         slack = SLACK * units + ROUNDING * abs(w)
         w = conditions.sweep(u, w, step, units, slack, most, 1.0, True)[0]
-        if conditions.functions.are_linear.all():  # then one sweep often lands exactly
+        if conditions.is_chained or conditions.functions.are_linear.all():  # one sweep often does
             reached = self._holds_exactly(u, w)
         pending = np.flatnonzero(~reached)
         for sweep in range(1, sweeps):
