@@ -36,7 +36,7 @@ def _nothing_found(task: Any, found: Any, *_: Any, **__: Any) -> Any:
     return found
 
 
-def _flat(level: Any, u: Any, w: Any, weights: Any, signs: Any, active: Any, _: Any) -> Any:
+def _flat(level: Any, u: Any, w: Any, weights: Any, signs: Any, active: Any, *_: Any) -> Any:
     return active.slope * level.region.units(w)[:, None]
 
 

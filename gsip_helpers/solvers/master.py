@@ -24,6 +24,7 @@ CHECK_ITERATIONS = 6  # the first finds a descent direction; the others cope wit
 THREE_DIGITS, TIGHTEST = 1e-3, 0.01  # a tiny objective is checked more finely, up to 100 times
 LEAST_GAIN = 0.01  # of the objective's tolerance; an attempt that gains less has found no descent
 CHECK_ATTEMPTS = 30  # enough for gains of a few percent each to add up to the tolerance
+OFF_SADDLE = 1e-3  # modest steps: enough for a downward curvature to show as a slope
 FINISHING_ITERATIONS = 60  # for a check that has left the feasible set to come back
 SAME_UNITS = 100  # constraints whose sizes differ by less are taken to share their units
 
@@ -58,14 +59,21 @@ class Master:
         first = last = self.objective(x)
         usual = self.tolerances.of_objective(first)
         tolerance = float(np.clip(THREE_DIGITS * abs(first), TIGHTEST * usual, usual))
+        rng = np.random.default_rng(0)
         for _ in range(CHECK_ATTEMPTS if self.has_objective else 0):
-            found = self._descend_afresh(x, CHECK_ACCURACY * tolerance)
+            found = self._descend_afresh(self._beside(x, rng), CHECK_ACCURACY * tolerance)
             if not (found.is_feasible and found.objective < last - LEAST_GAIN * tolerance):
                 break
             if found.objective < first - tolerance:
                 return found
             x, last = found.x, found.objective
         return None
+
+    def _beside(self, x: Array, rng: np.random.Generator) -> Array:
+        """At a saddle point or a maximum there is no slope either. A little way off, there is."""
+        nudge = OFF_SADDLE * self.program.unit * rng.uniform(-1, 1, len(x))
+        is_outside = (x + nudge < self.program.lower) | (x + nudge > self.program.upper)
+        return np.asarray(x + np.where(is_outside, -nudge, nudge))
 
     def _descend_afresh(self, x: Array, accuracy: float) -> Solution:
         units = np.where(self.program.unit > 0, self.program.unit, 1.0)

@@ -18,7 +18,7 @@ PAIRS = 12
 def scenario_at(problem, u, w, seed=0):
     """The scenario that follows the peak w of g[0], and its constraint."""
     scales = measure(Model(problem), u)
-    scenario = follow(scales.level, u, scales.u, w, 0, np.random.default_rng(seed))
+    scenario = follow(scales, u, 0.0, w, 0, np.random.default_rng(seed))
     return scenario, ScenarioConstraints(scales.level, [scenario])
 
 

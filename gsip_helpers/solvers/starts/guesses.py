@@ -13,7 +13,7 @@ import numpy as np
 from ...statement.inputs import Array, Bounds
 from ..evaluation.model import Model
 from ..rounds import Start
-from ..scaling.scales import Scales, home_of, measure
+from ..scaling.scales import VERY_DIFFERENT, Scales, home_of, measure
 from ..search.sampling import latin_hypercube
 from ..trust_region import WHOLE_BOX
 from .landscape import has_alternatives, looks_convex
@@ -45,6 +45,7 @@ class Guesses:
         self.free_decisions = int((model.lower < model.upper).sum())
         self.has_few_decisions = self.free_decisions <= FEW_DECISIONS
         self.has_guess = guess is not None
+        self.first_sampled = 1  # the start that takes the best screened sample
 
     @cached_property
     def scales(self) -> Scales:
@@ -67,6 +68,15 @@ class Guesses:
         if self.has_few_decisions:
             return True
         return not self.has_guess and has_alternatives(self.model, self.scales, self.box)
+
+    def moved_to(self, optimum: Array, k: int) -> "Guesses":
+        """The guesses from start k on. If the first scales were far too long, home moves."""
+        scales = measure(self.model, optimum)
+        if not (VERY_DIFFERENT * scales.u < self.scales.u).any():
+            return self
+        moved = Guesses(self.model, optimum, False, self.seed)
+        moved.has_guess, moved.first_sampled, moved.scales = self.has_guess, k, scales
+        return moved
 
     def start(self, k: int, optima: list[Array]) -> Start:
         """`optima` are the decisions of the starts that have finished, best first."""
@@ -96,7 +106,8 @@ class Guesses:
         if not optima and k == START_NEAR_ZERO:
             nearest = np.clip(0.0, *self.model.bounds)
             return nearest + JITTER * measure(self.model, nearest).u * rng.normal(size=len(nearest))
-        index = k - 1 - (k // HOP_EVERY if optima else 0)
+        hops = k // HOP_EVERY - (self.first_sampled - 1) // HOP_EVERY if optima else 0
+        index = k - self.first_sampled - hops
         if index < len(self._screened):
             return np.asarray(self._screened[index])
         return np.asarray(latin_hypercube(self.box, 1, rng)[0])

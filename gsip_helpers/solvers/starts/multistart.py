@@ -76,6 +76,10 @@ def _is_same(a: float, b: float) -> bool:
     return bool(a == b or abs(a - b) <= SAME_OPTIMUM * max(abs(a), abs(b)) < np.inf)
 
 
+def _some_failed(runs: list[Run]) -> bool:
+    return any(run.status not in ("solved", None) for run in runs)
+
+
 def _is_enough(runs: list[Run], plan: Plan) -> bool:
     found = optima(runs)
     if any(run.status in ("time limit", "unbounded") for run in runs):
@@ -103,6 +107,8 @@ def run_starts(
         indices = range(first, min(first + BATCH, total) if runs else 1)
         try:
             with until(settings.deadline):
+                if found and guesses.is_sampled and _some_failed(runs):
+                    guesses = guesses.moved_to(found[0].decisions[-1].u, first)
                 scales = guesses.scales
                 batch = [guesses.start(k, [run.decisions[-1].u for run in found]) for k in indices]
             if found:
