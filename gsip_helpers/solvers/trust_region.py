@@ -18,7 +18,8 @@ from ..statement.inputs import Array, Bounds
 AT_EDGE = 0.99  # of a radius
 NEAR_EDGE = 0.3  # such a radius would hold the next, longer step back, so it grows as well
 FREE_GROWTH = 3.0  # after a step to the edge that violated nothing
-GROWTH, GOOD_RATIO = 2.0, 0.5  # after a step to the edge that kept this much of its promise
+# GROWTH * SHRINKAGE < 1, or good and bad steps could take turns for ever.
+GROWTH, GOOD_RATIO = 1.5, 0.5  # after a step to the edge that kept this much of its promise
 SHRINKAGE, BAD_RATIO = 0.6, -0.5  # after a long step that lost this much of what it promised
 ZIGZAG_SHRINKAGE = 0.25  # at most, when false scenarios send the decision back and forth
 LONGEST = 4.0  # steps: a radius of many scales is kept only while the steps make use of it

@@ -30,6 +30,7 @@ from .storage import are_far_from_binding, worth_adding, worth_keeping
 from .validity import check_validity
 
 ITERATIONS = 40  # of SQP in one round; the next round takes up an unfinished master
+ROUGH_ITERATIONS = 8  # while scenarios are missing, more would only exploit their absence
 ROUGHNESS = 0.01  # while the search finds errors in the master, solve it to this share of them
 LEEWAY = 0.1  # and let a scenario overstate its target by this share of them
 SHORTEST_RETREAT = 1e-4  # scales; a shorter way back would lead to the same dead end
@@ -190,7 +191,7 @@ class Following:
             multipliers = np.zeros(len(master.program.kinds))
             multipliers[: len(self.scenarios)] = [s.multiplier for s in self.scenarios]
             warm = WarmStart(self.hessian, multipliers)
-        return master.solve(self.u, error, ITERATIONS, warm)
+        return master.solve(self.u, error, ROUGH_ITERATIONS if error else ITERATIONS, warm)
 
     def _take_first_scenarios(self) -> None:
         """From the first guess itself, violated or not."""

@@ -14,7 +14,7 @@ the rule drifts off the set, and μ' h makes up for that to second order. This i
 reduction of Hettich and Kortanek (SIAM Review 35, 1993); lesson 04 derives it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -98,9 +98,18 @@ def follow(
         nudged = u + NUDGE * scale * _opening_direction(level, u, scale, w, rng)
         moved, (is_near,) = level.region.nearby(nudged, w[None])
         if is_near:
-            u, w = nudged, climb(level, nudged, moved, np.array([target]), NUDGE_STEPS, 1.0)[0][0]
-            found = sensitivity.of_maximum(level, u, w, target, step)
+            top = climb(level, nudged, moved, np.array([target]), NUDGE_STEPS, 1.0)[0][0]
+            found = sensitivity.of_maximum(level, nudged, top, target, step)
+            scenario = from_sensitivity(level, nudged, scale, top, target, found)
+            return _raised_to(level.values(u, w)[0, target], level, u, scenario)
     return from_sensitivity(level, u, scale, w, target, found)
+
+
+def _raised_to(peak: float, level: LowerLevel, u: Array, scenario: Scenario) -> Scenario:
+    """A scenario that understated its peak at u would leave the master problem where it is."""
+    used = np.flatnonzero(scenario.weights)
+    value = scenario.weights[used] @ level.stack(u, scenario.rule(u), scenario.signs, used)
+    return replace(scenario, margin=float(np.fmax(scenario.margin, peak - value)))
 
 
 def _opening_direction(

@@ -24,6 +24,7 @@ SHORTENING = (0.1, 0.5)  # the least and the most of a rejected step that the ne
 SHORTEST = 1e-14  # a step below this many units is lost in rounding
 DAMPING = 0.2  # Powell's: one update lowers the curvature along a step at most this far
 SELF_SCALING = 0.7  # and in all other directions at most this far
+NEARLY_ACTIVE = 4  # steps like the last: a function that so few would make active needs its slope
 ROUNDING = 4 * float(np.finfo(float).eps)
 
 
@@ -85,7 +86,7 @@ def sqp(program: SmoothProgram, accuracy: float, iterations: int, warm: WarmStar
         move, values = taken
         # Gradients are the main cost. A function that is far from active keeps its old one.
         x, before = x + move, slopes
-        is_fresh = (multipliers != 0) | (program.slacks(values) <= abs(slopes @ move))
+        is_fresh = (multipliers != 0) | (program.slacks(values) <= NEARLY_ACTIVE * abs(slopes @ move))
         slopes = np.where(is_fresh[:, None], program.jacobian(x, is_fresh), slopes)
         hessian = _damped_bfgs(hessian, move, multipliers @ (slopes - before))
     return Result(x, "stopped", multipliers, hessian)

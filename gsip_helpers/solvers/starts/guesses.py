@@ -24,7 +24,7 @@ FEW_DECISIONS = 12  # with more, the 2,048 screened samples are fewer than two a
 # Lengths are in scales. These are radii of the first trust region.
 WARM_RADIUS = 0.002  # so that a warm start stays in its basin
 CAUTIOUS_RADIUS = 0.03  # so that a start explores the basin that it was put in
-RELEASE_RADIUS = 0.25  # so that a start at an optimum can leave it, if that basin is shallow
+RELEASE_RADIUS = 0.1  # so that a start at an optimum can leave it, if that basin is shallow
 # A pair is a range, from which a length is drawn logarithmically.
 JITTER = 2e-3  # gradients often vanish at a symmetric point, so the first start steps off it
 VARIATION = (0.005, 0.05)  # of home: enough to break its symmetry another way
@@ -32,6 +32,7 @@ HOP = (0.025, 0.25)  # from an optimum: out of its basin, but not out of its nei
 HOP_ENTRIES, HOP_SHIFT = (2, 7), 0.4  # with many decisions, a hop changes a few neighbours by much
 
 HOP_EVERY = 4  # starts; the others go to places that no start has seen
+RELEASES = 3
 HOP_RANK = 3  # a hop usually leaves from one of the best three optima
 START_NEAR_ZERO = 3  # if the first start failed: a wide box can be flat everywhere but near 0
 
@@ -69,6 +70,10 @@ class Guesses:
             return True
         return not self.has_guess and has_alternatives(self.model, self.scales, self.box)
 
+    def is_release(self, k: int) -> bool:
+        """Whether start k begins at the best optimum so far, with none of its scenarios."""
+        return not self.is_sampled and k <= RELEASES
+
     def moved_to(self, optimum: Array, k: int) -> "Guesses":
         """The guesses from start k on. If the first scales were far too long, home moves."""
         scales = measure(self.model, optimum)
@@ -91,7 +96,7 @@ class Guesses:
             u, radius = self._sampled(k, optima, noise, rng), CAUTIOUS_RADIUS
         elif not optima:
             u, radius = self.home + _log_uniform(VARIATION, rng) * noise, CAUTIOUS_RADIUS
-        elif k < HOP_EVERY:
+        elif self.is_release(k):
             u, radius = optima[0] + JITTER * noise, RELEASE_RADIUS
         else:
             u, radius = self._partly_changed(_one_of(optima, rng), rng), CAUTIOUS_RADIUS
