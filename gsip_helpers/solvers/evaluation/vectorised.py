@@ -16,7 +16,8 @@ from ..stopping import checkpoint, in_stages
 
 
 def _if_else_zero(condition: Array, value: Array, out: Array) -> None:
-    out[:] = np.where(condition != 0, value, 0.0)
+    """The bits are multiplied as integers, since 0 times NaN must be 0. np.where is slower."""
+    np.multiply(value.view(np.int64), condition != 0, out.view(np.int64))
 
 
 UNARY: dict[int, Callable[..., Any]] = {

@@ -62,6 +62,7 @@ class ScenarioConstraints:
         )
         signs = np.reshape([s.signs for s in scenarios], (count, targets.kinks + functions.kinks))
         self.margins = np.array([scenario.margin for scenario in scenarios])
+        self._known_values: dict[bytes, Array] = {}  # several parts of a round ask for the same
         self.rules = _Rules([s.rule for s in scenarios], targets.w.numel(), targets.u.numel())
 
         # L has a part for the targets, and one for the conditions if any has a multiplier.
@@ -87,6 +88,12 @@ class ScenarioConstraints:
 
     def values(self, u: Array, shared: Array | float = 0.0) -> Array:
         """`shared` selects the sides of the kinks in u alone."""
+        key = u.tobytes() + np.full(self.shared.shape, shared).tobytes()
+        if key not in self._known_values:
+            self._known_values[key] = self._evaluate(u, shared)
+        return self._known_values[key]
+
+    def _evaluate(self, u: Array, shared: Array | float) -> Array:
         self.target_signs[:, self.shared] = shared
         w, total = self.points(u)[self.evaluated], self.margins
         for functions, weights, signs in self.parts:

@@ -21,6 +21,7 @@ from ..rounds import Decision, Finding, Start, Stuck
 from ..scaling.scales import VERY_DIFFERENT, Scales, measure
 from ..scaling.tolerances import FLAT, Tolerances
 from ..search.peaks import Peak
+from ..search.sampling import without_repeats
 from ..trust_region import CHECK_RADIUS, SMALLEST, TrustRegion
 from . import merit
 from .constraints import ScenarioConstraints
@@ -126,7 +127,7 @@ class Following:
         is_same_decision = self.latest and self.latest.finding.record.u is decision.u
         precise = [peak for peak in peaks if is_same_decision and peak.is_precise]
         self.latest = examine(
-            self.tolerances, decision, np.unique(known, axis=0), thorough, self.rng, precise
+            self.tolerances, decision, without_repeats(known), thorough, self.rng, precise
         )
         finding = self.latest.finding
         rules = tuple(s.rule for s in self.solved.scenarios if s.target is not None)
@@ -220,13 +221,14 @@ class Following:
 
     def _retire_slack_scenarios(self, limits: Array) -> None:
         """They slow the master down. The last searches still visit their points."""
+        places = {scenario.rule: k for k, scenario in enumerate(self.solved.scenarios)}
         idle = [s for s in self.scenarios if s.idle > 0 and s.target is not None]
+        chosen = np.array([places[s.rule] for s in idle], dtype=int)
         targets = np.array([s.target for s in idle], dtype=int)
-        constraints = ScenarioConstraints(self.scales.level, idle)
-        before, now = (constraints.values(u)[: len(idle)] for u in (self.previous_u, self.u))
+        before, now = (self.solved.values(u)[chosen] for u in (self.previous_u, self.u))
         sizes = self.scales.target_sizes[targets]
         is_far = are_far_from_binding(limits[targets] - now, now - before, sizes)
-        self.retired = np.vstack([self.retired, constraints.points(self.u)[is_far]])
+        self.retired = np.vstack([self.retired, self.solved.points(self.u)[chosen[is_far]]])
         leaving = set(compress(idle, is_far))
         self.scenarios = [s for s in self.scenarios if s not in leaving]
 

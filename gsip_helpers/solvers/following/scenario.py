@@ -27,6 +27,7 @@ from ..search.sensitivity import DEGENERATE, Sensitivity
 
 NEGLIGIBLE = 1e-13  # an entry of D, in windows for each scale of u, that is only rounding
 NUDGE = 1e-5  # scales: far enough for a vanishing normal to show, near enough to change little
+LONG_STEP = 0.05  # scales: while u moves so fast, a slope in a box is not worth its cost
 NUDGE_STEPS = 2  # of climbing; the set that has opened is tiny, so the first step crosses it
 PROBE = 1e-3  # windows: a step in w over which the change of a gradient is still linear
 
@@ -88,7 +89,8 @@ def follow(
     level, scale, conditions = scales.level, scales.u, scales.level.region.conditions
     is_corner = not conditions.count and ((w <= conditions.lower) | (w >= conditions.upper)).all()
     # In a fixed set any point is a valid scenario. On a box or a budget, maxima seldom move.
-    if is_corner or (conditions.functions.kinks and not conditions.depend_on_u):
+    is_far_from_done = not conditions.count and scales.distance(u + step, u) > LONG_STEP
+    if is_corner or is_far_from_done or (conditions.functions.kinks and not conditions.depend_on_u):
         weights = np.eye(1, level.targets.width + conditions.functions.width, target)[0]
         found = Sensitivity(weights, level.signs(u, w), np.zeros((len(w), len(u))), False)
         return from_sensitivity(level, u, scale, w, target, found)

@@ -31,6 +31,7 @@ SHARES = (1.0, 0.3, 0.1, 0.01)
 class Step(NamedTuple):
     direction: Array
     multipliers: Array  # of every function
+    of_bounds: Array  # the multipliers of the bounds
     share: float  # of each violation that the step removes, to first order
 
 
@@ -39,9 +40,17 @@ class Inconsistent(Exception):
 
 
 def solve_quadratic(
-    program: SmoothProgram, x: Array, values: Array, slopes: Array, hessian: Array, guess: Array
+    program: SmoothProgram,
+    x: Array,
+    values: Array,
+    slopes: Array,
+    hessian: Array,
+    guess: Array | Step,
 ) -> Step | None:
-    """The step from x, or None if DAQP breaks down. `guess` holds earlier multipliers."""
+    """The step from x, or None if DAQP breaks down.
+
+    The `guess` of the active set is an earlier step from x, or just earlier multipliers.
+    """
     size, first = len(x), program.objectives
     objectives = values[:first] - values[:first].max()
     leader = int(objectives.argmax())
@@ -71,8 +80,11 @@ def solve_quadratic(
     senses = np.zeros(size + len(limits), dtype=np.intc)
     senses[size:][equalities] = IS_EQUALITY
     below, above = np.maximum(program.lower - x, -NO_LIMIT), np.minimum(program.upper - x, NO_LIMIT)
-    at_bounds = (above < PRECISION) * 1.0 - (below > -PRECISION)
-    active = np.concatenate([at_bounds, guess[skipped:]])
+    if isinstance(guess, Step):
+        active = np.concatenate([guess.of_bounds, guess.multipliers[skipped:]])
+    else:
+        at_bounds = (above < PRECISION) * 1.0 - (below > -PRECISION)
+        active = np.concatenate([at_bounds, guess[skipped:]])
 
     # A point within the tolerances need not come any closer, so there a share of 0 is allowed.
     for share in (1.0, 0.0) if program.is_feasible(values) else SHARES:
@@ -84,7 +96,7 @@ def solve_quadratic(
         if status == SOLVED:
             multipliers = np.concatenate([np.ones(skipped), duals[size:] * scale / norms])
             multipliers[:first] /= max(multipliers[:first].sum(), PRECISION)
-            return Step(step[:size], multipliers, share)
+            return Step(step[:size], multipliers, duals[:size], share)
     if program.is_feasible(values):
         return None
     raise Inconsistent
@@ -102,7 +114,7 @@ def _daqp(
 ) -> tuple[int, Array, Array]:
     for attempt, extra in enumerate(EXTRA_CURVATURES):
         regularised = curvature.copy()
-        regularised[range(size), range(size)] += extra
+        regularised.flat[: size * (len(cost) + 1) : len(cost) + 1] += extra  # the diagonal, for d
         step, _, status, details = daqp.solve(
             regularised,
             cost,

@@ -66,7 +66,7 @@ def sqp(program: SmoothProgram, accuracy: float, iterations: int, warm: WarmStar
             while step and (is_stale := (step.multipliers != 0) & ~is_fresh).any():
                 slopes[is_stale] = program.jacobian(x, is_stale)[is_stale]
                 is_fresh = is_fresh | is_stale
-                step = solve_quadratic(program, x, values, slopes, hessian, step.multipliers)
+                step = solve_quadratic(program, x, values, slopes, hessian, step)
         except Inconsistent:
             return Result(x, "infeasible", multipliers, hessian)
         if step is None:
@@ -121,7 +121,7 @@ def _line_search(
     if np.isfinite(trial).all() and len(values) > 1:
         try:
             shifted = trial - slopes @ direction
-            corrected = solve_quadratic(program, x, shifted, slopes, hessian, step.multipliers)
+            corrected = solve_quadratic(program, x, shifted, slopes, hessian, step)
         except Inconsistent:
             corrected = None
         if corrected and merit(bent := program.values(x + corrected.direction)) < merit(trial):

@@ -14,7 +14,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import null_space
 from scipy.optimize import nnls
 
 from ...statement.inputs import Array
@@ -65,7 +64,7 @@ def find_active_set(local: Linearisation, labels: np.ndarray) -> ActiveSet:
 
     In a control problem every step has its own set, so the work grows only with their number.
     """
-    if not labels.any():
+    if not (labels.any() and local.values.size):
         return _of_one_part(local, abs(local.gradient).max())
     owners = labels[abs(local.by_w).argmax(axis=1)]
     multipliers, slope = np.zeros(len(local.values)), np.zeros((len(labels), local.by_u.shape[1]))
@@ -114,8 +113,14 @@ def _of_one_part(local: Linearisation, steepest: float) -> ActiveSet:
         slope += free @ _keep_place(normals[others] @ free, closing, gaps[others])
         if (cramped := others[gaps[others] < CRAMPED]).size:
             blocking = normals[cramped] @ free
-            free = free @ null_space(np.where(abs(blocking) > DEPENDENT, blocking, 0), rcond=ACTIVE)
+            free = free @ _null_space(np.where(abs(blocking) > DEPENDENT, blocking, 0), ACTIVE)
     return ActiveSet(multipliers, slope, free)
+
+
+def _null_space(matrix: Array, negligible: float) -> Array:
+    """Like SciPy's `null_space`, whose checks take longer than the work on so small a matrix."""
+    _, singular, right = np.linalg.svd(matrix)
+    return np.asarray(right[np.count_nonzero(singular > negligible * singular.max()) :].T)
 
 
 def _keep_place(normals: Array, closing: Array, gaps: Array) -> Array:
@@ -142,7 +147,7 @@ def _pressed(
     is_held = np.zeros(len(local.gradient), dtype=bool)
     along = np.eye(len(is_held))
     if equalities.size:
-        along = null_space(normals[equalities], rcond=DEPENDENT)
+        along = _null_space(normals[equalities], DEPENDENT)
     # Non-negative least squares takes the longest useful column first.
     columns = np.vstack([normals[touching] @ along, BOX_WEIGHT * inward[:, None] * along[sides]]).T
     if not columns.size:

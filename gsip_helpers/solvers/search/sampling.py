@@ -32,6 +32,10 @@ def logarithmic(bounds: Bounds, count: int, rng: np.random.Generator) -> Array:
     return np.asarray(np.sign(ends) * least**share * abs(ends) ** (1 - share)).clip(lower, upper)
 
 
+def without_repeats(points: Array) -> Array:
+    return points[list({point.tobytes(): k for k, point in enumerate(points)}.values())]
+
+
 def distinct(points: Array, units: Array, distance: float, most: int) -> list[int]:
     """The first `most` points that differ from all before by `distance` units in some entry."""
     chosen: list[int] = []
