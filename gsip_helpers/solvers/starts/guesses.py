@@ -3,7 +3,8 @@
 The first start is at *home*: the user's guess, or else the centre of the box. With few decisions,
 samples can cover the box, so later starts are the most promising of many samples, with now and then
 a hop from an optimum already found ("basin hopping"). With many decisions a random sample is
-hopeless, so later starts vary home, or an optimum.
+hopeless. So the next starts are *releases*: each begins at the best optimum so far, but without the
+scenarios that held it there, and can slip out of a shallow basin. Later ones are hops.
 """
 
 from functools import cached_property
@@ -24,15 +25,16 @@ FEW_DECISIONS = 12  # with more, the 2,048 screened samples are fewer than two a
 # Lengths are in scales. These are radii of the first trust region.
 WARM_RADIUS = 0.002  # so that a warm start stays in its basin
 CAUTIOUS_RADIUS = 0.03  # so that a start explores the basin that it was put in
-RELEASE_RADIUS = 0.1  # so that a start at an optimum can leave it, if that basin is shallow
+RELEASE_RADIUS = 0.2  # so that a start at an optimum can leave it, if that basin is shallow
 # A pair is a range, from which a length is drawn logarithmically.
 JITTER = 2e-3  # gradients often vanish at a symmetric point, so the first start steps off it
+RELEASE_JITTER = 3e-4  # breaks the ties among an optimum's worst cases, but keeps them all near
 VARIATION = (0.005, 0.05)  # of home: enough to break its symmetry another way
 HOP = (0.025, 0.25)  # from an optimum: out of its basin, but not out of its neighbourhood
 HOP_ENTRIES, HOP_SHIFT = (2, 7), 0.4  # with many decisions, a hop changes a few neighbours by much
 
 HOP_EVERY = 4  # starts; the others go to places that no start has seen
-RELEASES = 3
+RELEASES = 3  # starts; more of them seldom find anything that these have not
 HOP_RANK = 3  # a hop usually leaves from one of the best three optima
 START_NEAR_ZERO = 3  # if the first start failed: a wide box can be flat everywhere but near 0
 
@@ -97,7 +99,7 @@ class Guesses:
         elif not optima:
             u, radius = self.home + _log_uniform(VARIATION, rng) * noise, CAUTIOUS_RADIUS
         elif self.is_release(k):
-            u, radius = optima[0] + JITTER * noise, RELEASE_RADIUS
+            u, radius = optima[0] + RELEASE_JITTER * noise, RELEASE_RADIUS
         else:
             u, radius = self._partly_changed(_one_of(optima, rng), rng), CAUTIOUS_RADIUS
         return Start(_reflected(u, self.model.bounds), seed, radius)

@@ -21,11 +21,12 @@ from .guesses import Guesses
 
 # The number of starts, and how many must agree to stop early: where samples can cover the box of u
 # (see `guesses`), and where they cannot.
-STARTS_IF_SAMPLED, STARTS_OTHERWISE = (12, 4), (4, 4)
+STARTS_IF_SAMPLED, STARTS_OTHERWISE = (12, 4), (4, 3)
 SINGLE_START_FROM = 41  # decisions; by then, one start takes many seconds
 BATCH = 4  # starts that know nothing of each other, so that `workers` cannot change the result
 SAME_OPTIMUM = 1e-4  # objectives that differ by a smaller share count as one optimum
 REAL_GAIN = 10  # tolerances, as a share of the objective, by which a later start must be better
+RELEASE_GAIN = 1e-3  # the same for a release, which often returns to where it began
 LONG_SEARCH, STEPPING_STONE = 16, 0.06  # with more starts, optima this much worse are hopped from
 
 
@@ -101,13 +102,14 @@ def run_starts(
     runs: list[Run] = []
     while not _is_enough(runs, plan):
         found, first = optima(runs), len(runs)
-        leeway = STEPPING_STONE if plan.count > LONG_SEARCH else -REAL_GAIN * settings.tol
+        is_release = bool(found) and guesses.is_release(first)  # it needs the start before it
+        leeway = -RELEASE_GAIN if is_release else -REAL_GAIN * settings.tol
+        leeway = STEPPING_STONE if plan.count > LONG_SEARCH else leeway
         cutoff = found[0].objective + leeway * abs(found[0].objective) if found else np.inf
         total = plan.count if first < plan.count else plan.count + plan.spare
+        indices = range(first, min(first + BATCH, total) if runs and not is_release else first + 1)
         try:
             with until(settings.deadline):
-                is_alone = not runs or (found and guesses.is_release(first))
-                indices = range(first, min(first + (1 if is_alone else BATCH), total))
                 if found and guesses.is_sampled and _some_failed(runs):
                     guesses = guesses.moved_to(found[0].decisions[-1].u, first)
                 scales = guesses.scales
