@@ -44,7 +44,7 @@ def beside_the_script(
 def warm_beside_cold(
     seeds: int, names: Sequence[str] = tuple(MODELS), time_limit: float = TIME_LIMIT
 ) -> None:
-    """Solve, change x0 a little, and solve again: from the old decision, and from nothing."""
+    """Solve, change x0 a little, and solve again: from the old result, and from nothing."""
     titles = "Cold, s", "Warm, s", "Warm ÷ cold", "Cold cost", "Warm cost", "Set-up, s"
     print_header("Problem", *titles, "Cold grades", "Warm grades")
     ratios = []
@@ -79,9 +79,10 @@ def _by_package(name: str, seed: int, time_limit: float) -> Figures:
 
 def _solve_again(name: str, x0: list[float], seed: int, time_limit: float) -> Figures:
     """All in one process, as in a control loop, so that neither pays for loading libraries."""
-    old, changed = _by_package(name, seed, time_limit), replace(MODELS[name], x0=x0)
+    old = solve(MODELS[name].control().problem(), seed=seed, time_limit=time_limit, progress=False)
+    changed = replace(MODELS[name], x0=x0)
     return {
-        "warm": _timed_solve(changed, seed=seed, time_limit=time_limit, u0=old["u"]),
+        "warm": _timed_solve(changed, seed=seed, time_limit=time_limit, u0=old),
         "cold": _timed_solve(changed, seed=seed, time_limit=time_limit),
     }
 

@@ -41,6 +41,7 @@ def solve(
     seed: the same seed gives the same result.
     starts: how many starting points to try. By default more for small problems, and one with `u0`.
     u0: a warm start. The solver refines it, and looks elsewhere only if that fails.
+        Give an earlier `Result` rather than its u, and its scenarios are reused as well.
     max_iterations: rounds for each start, by default 200, or 10 for each entry of u if more.
     time_limit: seconds in all.
     progress: True, False, or a function that takes a line of text. By default, shown when long.
@@ -53,7 +54,7 @@ def solve(
     )
     if not isinstance(prove, bool | np.bool_):
         raise TypeError(f"prove is {prove!r}. Give True or False.")
-    warm = None if u0 is None else problem.as_decision("u0", u0)
+    warm, inherited = _warm_start(problem, u0)
 
     with reporter(progress) as report:
         if options.method == "global":
@@ -76,7 +77,17 @@ def solve(
         if prove:
             tolerance = options.tol or DEFAULT_TOLERANCE
             return solve_and_prove(problem, locally, tolerance, time_limit, report)
-        return locally(np.empty((0, problem.w.numel())), None, began + (time_limit or np.inf))
+        return locally(inherited, None, began + (time_limit or np.inf))
+
+
+def _warm_start(problem: GSIP | ESIP, u0: Any) -> tuple[Array | None, Array]:
+    """The decision to refine, and the points w that mattered to it, if they fit this problem."""
+    points = np.empty((0, problem.w.numel()))
+    if isinstance(u0, Result):
+        if u0.history and u0.history[-1].scenarios.shape[1:] == points.shape[1:]:
+            points = u0.history[-1].scenarios.clip(*problem.w_bounds)
+        u0 = u0.u
+    return None if u0 is None else problem.as_decision("u0", u0), points
 
 
 def checked_options(

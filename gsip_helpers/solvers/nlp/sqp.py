@@ -86,7 +86,9 @@ def sqp(program: SmoothProgram, accuracy: float, iterations: int, warm: WarmStar
         move, values = taken
         # Gradients are the main cost. A function that is far from active keeps its old one.
         x, before = x + move, slopes
-        is_fresh = (multipliers != 0) | (program.slacks(values) <= NEARLY_ACTIVE * abs(slopes @ move))
+        is_fresh = (multipliers != 0) | (
+            program.slacks(values) <= NEARLY_ACTIVE * abs(slopes @ move)
+        )
         slopes = np.where(is_fresh[:, None], program.jacobian(x, is_fresh), slopes)
         hessian = _damped_bfgs(hessian, move, multipliers @ (slopes - before))
     return Result(x, "stopped", multipliers, hessian)
