@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Callable
 
-from benchmarks import ablation, lessons, solves
+from benchmarks import ablation, lessons, masters, solves
 from benchmarks.collection import report
 from benchmarks.control import comparison, receding
 
@@ -16,6 +16,7 @@ PARTS: dict[str, Callable[[int], None]] = {
     "warm": comparison.warm_beside_cold,
     "receding": receding.step_of_a_loop,
     "ablation": lambda _: ablation.print_table(),
+    "masters": lambda _: masters.print_table(),
     "limits": lambda _: solves.time_limits(),
     "lessons": lambda _: lessons.lessons(),
     "growth": lambda seeds: solves.growth(seeds, SIZES),

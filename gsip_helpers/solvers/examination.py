@@ -15,6 +15,7 @@ from .search.peaks import Peak, find_peaks
 from .search.task import CAREFUL, QUICK, THOROUGH, Task
 
 RUNAWAY = 1e14  # first scales: a double that large can no longer resolve one of them
+LEAST_SCALE = 1e-6  # where every function vanishes, a scale can come out absurdly short
 
 
 class Examination(NamedTuple):
@@ -84,7 +85,7 @@ def check_bounded(tolerances: Tolerances, finding: Finding) -> None:
     model, scales, u = tolerances.model, tolerances.scales, finding.record.u
     first = scales.first or scales
     is_open = np.isinf(np.where(u > first.centre, model.upper, model.lower))
-    has_run_off = is_open & (abs(u - first.centre) > RUNAWAY * first.u)
+    has_run_off = is_open & (abs(u - first.centre) > RUNAWAY * np.maximum(first.u, LEAST_SCALE))
     largest_size = scales.target_sizes.max(initial=scales.upper_sizes.max())
     if has_run_off.any() and finding.violation <= tolerances.tol * largest_size:
         i = int(has_run_off.argmax())

@@ -59,19 +59,20 @@ class Master:
         first = last = self.objective(x)
         usual = self.tolerances.of_objective(first)
         tolerance = float(np.clip(THREE_DIGITS * abs(first), TIGHTEST * usual, usual))
-        rng = np.random.default_rng(0)
         for _ in range(CHECK_ATTEMPTS if self.has_objective else 0):
-            found = self._descend_afresh(self._beside(x, rng), CHECK_ACCURACY * tolerance)
-            if not (found.is_feasible and found.objective < last - LEAST_GAIN * tolerance):
+            tries = (self._descend_afresh(y, CHECK_ACCURACY * tolerance) for y in (x, self._off(x)))
+            enough = last - LEAST_GAIN * tolerance
+            found = next((t for t in tries if t.is_feasible and t.objective < enough), None)
+            if found is None:
                 break
             if found.objective < first - tolerance:
                 return found
             x, last = found.x, found.objective
         return None
 
-    def _beside(self, x: Array, rng: np.random.Generator) -> Array:
+    def _off(self, x: Array) -> Array:
         """At a saddle point or a maximum there is no slope either. A little way off, there is."""
-        nudge = OFF_SADDLE * self.program.unit * rng.uniform(-1, 1, len(x))
+        nudge = OFF_SADDLE * self.program.unit * np.random.default_rng(0).uniform(-1, 1, len(x))
         is_outside = (x + nudge < self.program.lower) | (x + nudge > self.program.upper)
         return np.asarray(x + np.where(is_outside, -nudge, nudge))
 

@@ -38,3 +38,19 @@ def test_a_rule_that_has_reached_the_host_box_has_the_slope_of_the_worst_case(ga
 
     assert slope(0.0) == pytest.approx(4)
     assert slope(0.1 - gap) == pytest.approx(-1)
+
+
+@pytest.mark.parametrize("width", [2, 1e3])
+def test_a_start_on_a_saddle_point_leaves_it(width):
+    v = ca.SX.sym("v", 2)
+    objective, g = v[1] ** 2 - v[0] ** 2, v[0] * w - 1
+    problem = GSIP(u=v, w=w, u_bounds=(-width, width), w_bounds=(-1, 1), objective=objective, g=g)
+    assert solve(problem, u0=[0, 0]).objective == pytest.approx(-1, abs=1e-5)
+
+
+def test_a_cost_too_large_to_square_is_not_called_solved():
+    objective = ca.exp(u * w)  # at least 1e173
+    problem = GSIP(u=u, w=w, u_bounds=(400, 500), w_bounds=(0, 1), objective=objective)
+    result = solve(problem)
+    assert not result.success
+    assert "too large" in result.message

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 from functools import cache
+from statistics import median
 
 import pytest
 
@@ -31,6 +32,7 @@ def test_ten_seeds_reach_the_papers_bound(name):
     for result in results:
         assert_robust(result, Oracle())
     assert max(result.objective for result in results) <= PAPER
+    assert median(result.objective for result in results) <= 10.3
 
 
 def test_the_papers_esip_closes_on_the_rsip_as_the_margin_falls():

@@ -115,6 +115,24 @@ def test_a_warm_start_stays_in_its_basin():
     assert solve(problem, u0=1, starts=9).u == pytest.approx([-0.8], abs=1e-5)
 
 
+def test_a_result_as_the_warm_start_brings_its_scenarios():
+    u, w = ca.SX.sym("u"), ca.SX.sym("w")
+    spike = ca.exp(-(((w - 0.3123) / 1e-6) ** 2))  # far too narrow for samples to find
+
+    def problem(box):
+        return GSIP(u=u, w=w, u_bounds=(0, 2), w_bounds=box, objective=u, g=spike - u)
+
+    earlier = solve(problem((0.3123 - 2e-6, 0.3123 + 2e-6)))
+    assert solve(problem((-1, 1)), u0=earlier).objective == pytest.approx(1, abs=1e-5)
+
+
+def test_a_result_with_another_w_still_gives_its_decision():
+    u, w = ca.SX.sym("u"), ca.SX.sym("w", 2)
+    box = {"u": u, "u_bounds": (0, 3), "w_bounds": (-1, 1), "objective": u}
+    earlier = solve(GSIP(w=w[0], g=w[0] - u, **box))
+    assert solve(GSIP(w=w, g=w[0] + w[1] - u, **box), u0=earlier).u == pytest.approx([2])
+
+
 def test_a_scenario_follows_its_face():
     u, w = ca.SX.sym("u"), ca.SX.sym("w")
     rows = {"objective": -u, "g": w - 0.3, "h": [u / 2 - w, u / 2 + w]}

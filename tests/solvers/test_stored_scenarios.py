@@ -4,7 +4,7 @@ import casadi as ca
 import numpy as np
 import pytest
 
-from gsip_helpers import GSIP
+from gsip_helpers import GSIP, solve
 from gsip_helpers.solvers.evaluation.model import Model
 from gsip_helpers.solvers.following.constraints import ScenarioConstraints
 from gsip_helpers.solvers.following.scenario import follow
@@ -84,3 +84,57 @@ def test_on_a_curved_set_the_constraint_is_right_to_second_order():
     )
     _, constraint = scenario_at(problem, np.zeros(1), np.array([1.0, 0.0]))
     assert constraint.values(np.array([0.1])) == pytest.approx([1], abs=0.1**3)
+
+
+def test_a_scenario_does_not_understate_a_peak_that_slides_beside_a_vanished_set():
+    u, w = ca.SX.sym("u", 2), ca.SX.sym("w", 3)
+    problem = GSIP(
+        u=u,
+        w=w,
+        u_bounds=(-2, 2),
+        w_bounds=(-1, 1),
+        objective=u[0],
+        g=w[0] + w[1] - ca.cosh(w[2] - 1e3 * (u[0] + u[1])) - 1e4 * w[2] ** 2 * u[0],
+        h=[ca.fabs(u) / 2 - w[:2], ca.fabs(u) / 2 + w[:2]],
+        h_eq=w[0] * u[1] - w[1] * u[0],
+    )
+    _, constraint = scenario_at(problem, np.zeros(2), np.zeros(3))
+    assert constraint.values(np.zeros(2))[0] >= -1 - 1e-12
+
+
+def chain(steps):
+    """Each disturbance may be a tenth of the stock that the earlier ones have left."""
+    u, w, stock, h = ca.SX.sym("u"), ca.SX.sym("w", steps), 1, []
+    for k in range(steps):
+        h += [stock / 10 - w[k], stock / 10 + w[k]]
+        stock = u * stock * (2 - stock) + w[k]
+    return GSIP(u=u, w=w, u_bounds=(0.5, 1), w_bounds=(-1, 1), objective=u, g=-stock, h=h)
+
+
+def test_one_sweep_projects_onto_a_chain_of_sets():
+    u, points = np.array([0.8]), np.random.default_rng(0).uniform(-1, 1, (50, 12))
+    region = measure(Model(chain(12)), u).level.region
+    projected, reached = region.project(u, points, sweeps=1)
+    assert reached.all()
+    assert (region.conditions.values(u, projected) >= 0).all()
+
+
+def test_the_rule_on_a_chain_of_sets_is_the_slope_of_the_worst_case():
+    def worst(u):
+        stock, w = 1, []
+        for _ in range(12):
+            w.append(-stock / 10)
+            stock = u * stock * (2 - stock) + w[-1]
+        return np.array(w)
+
+    rule = scenario_at(chain(12), np.array([0.8]), worst(0.8))[0].rule
+    assert rule(np.array([0.8001])) == pytest.approx(worst(0.8001), abs=1e-7)
+
+
+def test_a_scenario_that_is_far_from_binding_is_retired():
+    u, w = ca.SX.sym("u"), ca.SX.sym("w")
+    g = [1 - u - (w - u / 2) ** 4, u / 1000 - w - 50]  # the second is worst at w = -1
+    problem = GSIP(u=u, w=w, u_bounds=(0, 2), w_bounds=(-1, 1), objective=u, g=g)
+    history = solve(problem, u0=1.5).history
+    assert -1 in history[0].scenarios
+    assert -1 not in history[-1].scenarios

@@ -77,7 +77,7 @@ class Following:
             last_bound = self.decision.bound
             errors = merit.errors(self.model, self.decision, self.earlier)
             prices = merit.prices(self.model, self.scenarios, self.decision)
-            error = ROUGHNESS * float(prices @ errors)
+            error = 0.0 if self.earlier.is_robust else ROUGHNESS * float(prices @ errors)
         else:
             self._take_first_scenarios()
             last_bound, errors, error = -np.inf, np.zeros(len(self.model.is_cost)), 0.0

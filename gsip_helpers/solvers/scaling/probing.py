@@ -64,7 +64,17 @@ def natural_scale(probe: Probe, x: Array, bounds: Bounds) -> Array:
             long, short = np.where(is_long, middle, long), np.where(is_long, short, middle)
         # If even the shortest probes change them, the functions are 0 here, and say nothing.
         scale[entries] = np.where(long > LONG_WAY * finest, LONG_WAY * long, scale[entries])
+        for entry, length in zip(entries, long, strict=True):
+            if _only_overflows(probe, x, bounds, entry, length):
+                scale[entry] = FAR
     return np.where(scale < FAR, scale, np.maximum(abs(x), 1.0))  # nothing depends on these
+
+
+def _only_overflows(probe: Probe, x: Array, bounds: Bounds, entry: int, length: float) -> bool:
+    """Whether a step changes nothing but by NaN, as b does in a exp(b) while a is 0."""
+    points = np.clip(x + np.outer([0, length, -length], np.arange(len(x)) == entry), *bounds)
+    values = np.array([probe(points, k) for k in range(CONTEXTS)])
+    return bool(((values == values[:, :1]) | np.isnan(values)).all())
 
 
 def _have_cancelled(probe: Probe, x: Array, bounds: Bounds, magnitudes: Array) -> np.ndarray:

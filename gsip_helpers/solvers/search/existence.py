@@ -64,14 +64,16 @@ class ExistenceSearch:
             bound, w = self._worst_against(
                 answers, candidates[np.argsort(-envelope, kind="stable")], W_STARTS[0]
             )
+            value, z = self.best_answer(w, answers, enough if thorough else np.inf)
+            enough = max(enough, value + CLOSED * self.tol)
             if thorough and bound <= enough:  # look wider before calling the gap closed
                 scaled = candidates / np.where(width > 0, width, 1.0)
                 spread = best_and_spread(scaled, envelope, SPREAD_PER_START * W_STARTS[1], self.rng)
                 wider = self._worst_against(
                     answers, candidates[spread[np.argsort(-envelope[spread])]], W_STARTS[1]
                 )
-                bound, w = wider if wider[0] > enough else (bound, w)
-            value, z = self.best_answer(w, answers, enough if thorough else np.inf)
+                if wider[0] > enough:
+                    (bound, w), (value, z) = wider, self.best_answer(wider[1], answers, enough)
             rounds.append(InnerRound(answers, w, bound, value, z))
             worst = max(rounds, key=lambda r: r.value)
             is_enough = not thorough and self.block.vertices is None and bound <= 0
