@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..statement.inputs import Array
 from ..statement.results import Round, Status, WorstCase
 

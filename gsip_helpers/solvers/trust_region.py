@@ -22,6 +22,7 @@ FREE_GROWTH = 3.0  # after a step to the edge that violated nothing
 GROWTH, GOOD_RATIO = 1.5, 0.5  # after a step to the edge that kept this much of its promise
 SHRINKAGE, BAD_RATIO = 0.6, -0.5  # after a long step that lost this much of what it promised
 ZIGZAG_SHRINKAGE = 0.25  # at most, when false scenarios send the decision back and forth
+RECOVERY = 1.2  # of the ceilings, after a good step: so slowly that a second dead end undoes it
 LONGEST = 4.0  # steps: a radius of many scales is kept only while the steps make use of it
 UNITS_IN_RADIUS = 3  # modest steps, at least: the first step of SQP should stay inside
 
@@ -70,18 +71,20 @@ class TrustRegion:
         self, scale: Array, ratio: float, is_robust: bool, was_misled: bool
     ) -> "TrustRegion":
         """`was_misled` says that a scenario which held the step back was not a real one."""
-        radii = self.radii
+        radii, ceilings = self.radii, self.ceilings
         if was_misled and self.has_turned_back:
             radii = radii * max(self.step / 2, ZIGZAG_SHRINKAGE)
         elif self.is_at_edge and (is_robust or ratio > GOOD_RATIO):
             # Within one scale, every radius grows, to keep the proportions that were measured.
             grows = (abs(self.shares(self.move)) > NEAR_EDGE) | (radii < scale)
             radii = radii * np.where(grows, FREE_GROWTH if is_robust else GROWTH, 1.0)
+            ceilings = ceilings * RECOVERY
         elif ratio < BAD_RATIO and self.step > 0.5:
             radii = radii * SHRINKAGE
         elif not self.is_at_edge:
             radii = np.minimum(radii, np.maximum(WHOLE_BOX * scale, LONGEST * np.abs(self.move)))
-        return replace(self, radii=np.minimum(np.maximum(radii, SMALLEST * scale), self.ceilings))
+        radii = np.minimum(np.maximum(radii, SMALLEST * scale), ceilings)
+        return replace(self, radii=radii, ceilings=ceilings)
 
     def allowing(self, move: Array) -> "TrustRegion":
         """Grown, if need be, to hold a step that is known to be good."""
@@ -89,7 +92,7 @@ class TrustRegion:
         return replace(self, radii=radii, ceilings=ceilings)
 
     def retreated(self, move: Array | float, scale: Array) -> "TrustRegion":
-        """This move led to a dead end. Never go half as far again."""
+        """This move led to a dead end. Go at most half as far, until good steps earn more."""
         length = (abs(move) / np.where(scale > 0, scale, 1.0)).max()
         ceilings = np.minimum(self.ceilings, length / 2 * scale)
         return replace(self, radii=ceilings, ceilings=ceilings)

@@ -32,6 +32,16 @@ def cells(lesson):
     return names
 
 
+@pytest.mark.slow
+def test_ten_seeds_solve_the_gsip_as_the_lesson_types_it(cells):
+    results = [solve(cells.problems["GSIP"], seed=seed) for seed in range(10)]
+    gammas = [result.objective for result in results]
+    assert all(result.success for result in results)
+    assert [Oracle().worst_cost(result.u) for result in results] == pytest.approx(gammas, abs=1e-3)
+    assert np.median(gammas) <= 10.3
+    assert max(gammas) <= 16.04 - 5  # the paper's, without the cost of node 0
+
+
 def define(lesson, function):
     """One function of a cell that goes on to solve something slow."""
     (cell,) = [c for c in lesson("05").notebook.cells if f"def {function}(" in c.source]

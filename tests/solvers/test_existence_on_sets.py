@@ -6,6 +6,9 @@ import pytest
 
 from gsip_helpers import ESIP, certify, solve, to_esip
 from gsip_helpers.models import catalogue
+from gsip_helpers.solvers.evaluation.model import Model
+from gsip_helpers.solvers.scaling.scales import measure
+from gsip_helpers.solvers.search.existence import ExistenceSearch
 
 u, w, z = ca.SX.sym("u"), ca.SX.sym("w", 2), ca.SX.sym("z")
 # z cancels up to 0.5 of w1 + w2, and u bounds what is left.
@@ -51,3 +54,17 @@ def test_following_scenarios_keep_the_margin(name, optimum):
     result = solve(to_esip(catalogue.get(name).problem(), epsilon=1e-3), method="following")
     assert result.success
     assert result.objective == pytest.approx(optimum, abs=5e-5)
+
+
+@pytest.mark.usefixtures("quiet")
+def test_a_gap_that_closes_at_once_still_gets_a_wide_search():
+    """The ends are just served by z = ±1. Near w = 0 neither will do, but no candidate shows it."""
+    u, w, z = (ca.SX.sym(name) for name in "uwz")
+    g, box = [w - 0.501 * z - u, 0.501 * z - w - u], (-1, 1)
+    bounds = {"u_bounds": box, "w_bounds": box, "z_bounds": box}
+    model = Model(ESIP(u=u, w=w, z=z, objective=u, g=g, g_eq=z**2 - 1, **bounds))
+    decision, ones, rng = np.array([0.499]), np.ones(3), np.random.default_rng(0)
+    level, window = measure(model, decision).level, model.z_bounds
+    search = ExistenceSearch(level, model.blocks[0], window, ones, ones, decision, 1e-6, rng)
+    worst, _ = search.run(np.linspace(-1, 1, 40)[:, None], np.array([[-1.0], [1.0]]), thorough=True)
+    assert worst.value == pytest.approx(0.002, abs=1e-6)

@@ -48,6 +48,14 @@ def test_a_start_on_a_saddle_point_leaves_it(width):
     assert solve(problem, u0=[0, 0]).objective == pytest.approx(-1, abs=1e-5)
 
 
+@pytest.mark.usefixtures("quiet")
+def test_an_exponent_whose_factor_is_zero_gets_no_scale_from_overflow():
+    v = ca.SX.sym("v", 2)
+    objective = (1 + w - v[0] * ca.exp(v[1] * w)) ** 2
+    problem = GSIP(u=v, w=w, u_bounds=(-np.inf, np.inf), w_bounds=(-1, 1), objective=objective)
+    assert measure(Model(problem), np.zeros(2)).u[1] == 1
+
+
 def test_a_cost_too_large_to_square_is_not_called_solved():
     objective = ca.exp(u * w)  # at least 1e173
     problem = GSIP(u=u, w=w, u_bounds=(400, 500), w_bounds=(0, 1), objective=objective)

@@ -43,6 +43,9 @@ def test_the_rest_of_the_collection(name):
         ("curved: turning ellipse", "host-1e6"),
         ("curved: above an exponential", "host-1e6"),
         ("catalogue: G6", "units"),
+        ("catalogue: G2", "unbounded"),
+        ("filter: low-pass of 61 taps", "wide-1e9"),
+        ("fit: reciprocal by three exponentials", "unbounded"),
     ],
 )
 def test_the_answer_does_not_depend_on_the_boxes(name, restatement):
