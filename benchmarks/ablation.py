@@ -68,7 +68,7 @@ ABLATIONS = {
         {"starts.guesses.screen": _always([])}, ("basins", "centring", *MOVING)
     ),
     "One start if convex": Ablation(
-        {"starts.multistart.looks_convex": _always(False)}, LINEAR_CONTROL
+        {"starts.guesses.looks_convex": _always(False)}, LINEAR_CONTROL
     ),
     "Cutting starts short": Ablation(
         {"reduction.cannot_beat": _always(False)}, ("basins", "curved")
@@ -76,6 +76,15 @@ ABLATIONS = {
     "Reopening an empty set": Ablation({METHOD + "_reopens": _always(False)}, ("empty",), starts=1),
     "Backing out of a dead end": Ablation(
         {METHOD + "_backs_out": _always(False)}, ("growing", *MOVING), "wide-1e3"
+    ),
+    "Retiring slack scenarios": Ablation(
+        {"following.storage.FAR_STEPS": np.inf}, ("fishery", "building", "cstr", "race_car")
+    ),
+    "Projecting a chain of sets in turn": Ablation(
+        {"evaluation.conditions.Conditions.is_chained": False}, ("fishery", "race_car", "unicycle")
+    ),
+    "Moving home out of a wide box": Ablation(
+        {"starts.multistart._some_failed": _always(False)}, ("two discs",), "wide-1e9"
     ),
     "Rough early masters": Ablation(
         {"following.method.ROUGHNESS": 0.0}, ("race_car", "unicycle", "pendulum", "cartpole")

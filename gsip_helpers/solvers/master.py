@@ -55,6 +55,7 @@ class Master:
         A local solver can stop early, misled by a curvature that it learnt elsewhere. So this
         starts afresh with almost none, and its first step follows any slope that is left. In a
         flat, curved valley each such attempt gains little, so they go on while they gain at all.
+        Where no slope is left, one more attempt begins a little way off.
         """
         first = last = self.objective(x)
         usual = self.tolerances.of_objective(first)

@@ -44,6 +44,7 @@ def test_the_rest_of_the_collection(name):
         ("curved: above an exponential", "host-1e6"),
         ("catalogue: G6", "units"),
         ("catalogue: G2", "unbounded"),
+        ("esip: arm", "unbounded"),
         ("filter: low-pass of 61 taps", "wide-1e9"),
         ("fit: reciprocal by three exponentials", "unbounded"),
     ],

@@ -5,6 +5,10 @@
 A sweep linearises every condition at w, and then projects onto each linearisation in turn. That
 is Kaczmarz's method; repeating it is Newton's method for the conditions that fail. It needs no
 linear algebra, so CasADi can run it on thousands of points at once.
+
+In a control problem the sets can form a *chain*: each step's set depends on the state, and so on
+the earlier disturbances. A rough sweep then takes the steps in turn, and linearises each one only
+after those before it have moved (the Gauss-Seidel order). One such sweep is often exact.
 """
 
 from functools import cached_property

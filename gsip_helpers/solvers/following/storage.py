@@ -1,7 +1,8 @@
 """Which peaks become scenarios, and which scenarios are kept.
 
 With n decisions, at most n + 1 scenarios need bind at an optimum. Others only slow the master
-problem down, and the search finds one again if it comes to matter.
+problem down, and the search finds one again if it comes to matter. So a scenario is dropped when
+there is no room for it, or when it is so far below its limit that many steps would not bring it up.
 """
 
 import numpy as np

@@ -6,7 +6,9 @@ fact feasible. So each one with a positive multiplier must pass this test at the
     some admissible w near w(u) has   target(u, w) >= the scenario's value - error.
 
 One that fails is put back on the set and given a new rule. If its part of the set has vanished, it
-is replaced by a scenario that keeps that part empty.
+is replaced by a scenario that keeps that part empty. Near the end of a solve its slope must be
+right too, or it could show the master a minimum that does not exist. So then its rule must also
+stay on the set at decisions beside u.
 """
 
 from dataclasses import replace

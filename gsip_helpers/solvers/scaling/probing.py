@@ -25,6 +25,7 @@ FAR = 1e20  # stands in for an infinite bound, when probing
 FINEST = (1e-14, 1e-30)  # the shortest probes, as fractions of the variable, and of its box or of 1
 NUDGE, CANCELLED = 1e-4, 100  # a function that so small a nudge of x multiplies by 100 was 0
 BISECTIONS = 7  # of the logarithm of a length, which is then known to a factor of about 2
+SHORTER = (1.0, 0.7, 0.4)  # of a step, all tried: an angle can come full circle in any one
 PROBED_AT_ONCE = 32  # variables; this limits the memory
 QUARTILE = 0.25  # lower than the median, since too large a size would loosen a tolerance
 
@@ -60,7 +61,8 @@ def natural_scale(probe: Probe, x: Array, bounds: Bounds) -> Array:
         short = finest = np.minimum(finest, long)
         for _ in range(BISECTIONS if entries.size else 0):
             middle = np.sqrt(long * short)
-            is_long = changed(entries, middle).sum(axis=1) > MOST * ever
+            by_any = np.any([changed(entries, share * middle) for share in SHORTER], axis=0)
+            is_long = by_any.sum(axis=1) > MOST * ever
             long, short = np.where(is_long, middle, long), np.where(is_long, short, middle)
         # If even the shortest probes change them, the functions are 0 here, and say nothing.
         scale[entries] = np.where(long > LONG_WAY * finest, LONG_WAY * long, scale[entries])
