@@ -11,12 +11,14 @@ from itertools import product
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
+import casadi as ca
 import numpy as np
 
 from benchmarks.collection import CASES, Grade, attempt
 from benchmarks.collection.report import TIME_LIMIT, matching
 from benchmarks.collection.trials import Trial
 from benchmarks.measure import print_header, print_row
+from gsip_helpers import GSIP, worst_case
 from gsip_helpers.solvers.nlp.slsqp import slsqp
 
 
@@ -44,6 +46,7 @@ def _box_as_scale(probe: Any, x: Any, bounds: Any) -> Any:
     return np.minimum(bounds[1] - bounds[0], np.finfo(np.float32).max)
 
 
+BUDGET_PROBLEMS, BUDGET_ENTRIES, SAME_PEAK = 20, 40, 1e-6
 MOVING = "catalogue: G", "disconnected", "empty", "curved", "thin"
 LINEAR_CONTROL = "mayne", "building", "docking", "car_following"
 METHOD, JUMPS = "following.method.Following.", "search.jumps."
@@ -143,10 +146,26 @@ def _outcome(ablation: Ablation, whole_collection: bool) -> str:
     return f"loses none of {len(seconds)}; takes {without / with_it:.2f} times as long"
 
 
+def _kicks_on_a_budget() -> str:
+    """No case with a known value needs them, so compare the peaks of random convex quadratics."""
+    u, w, differences = ca.SX.sym("u"), ca.SX.sym("w", BUDGET_ENTRIES), []
+    for seed in range(BUDGET_PROBLEMS):
+        matrix = np.random.default_rng(seed).normal(size=(BUDGET_ENTRIES, BUDGET_ENTRIES))
+        g, h = ca.sumsqr(matrix @ w), BUDGET_ENTRIES / 2 - ca.norm_1(w)
+        problem = GSIP(u=u, w=w, u_bounds=(0, 1), w_bounds=(-1, 1), objective=u, g=g - u, h=h)
+        with patch("gsip_helpers.solvers.search.jumps._from_kicks", _nothing_found):
+            without = worst_case(problem, 0).value
+        differences.append(worst_case(problem, 0).value / without - 1)
+    lower = np.count_nonzero(np.array(differences) > SAME_PEAK)
+    return f"finds a lower peak for {lower} of {BUDGET_PROBLEMS}, by up to {max(differences):.1%}"
+
+
 def print_table(names: Sequence[str] = tuple(ABLATIONS), whole_collection: bool = False) -> None:
     print_header("Heuristic", "Without it, the solver")
     for name in names:
         print_row([name, _outcome(ABLATIONS[name], whole_collection)])
+        if name == "Kicks":
+            print_row(["Kicks, on a budget set", _kicks_on_a_budget()])
 
 
 if __name__ == "__main__":
