@@ -17,6 +17,7 @@ from .vectorised import Vectorised
 
 MOST_POINTS = 512  # in one call: the overhead is negligible by then, and the arrays fit the cache
 MOST_OPERATIONS = 20_000_000  # in one call: well under a second, so that a time limit can hold
+LARGEST_BUFFER = 500_000  # numbers: 4 MB, and one buffer is kept for each size of batch
 VECTORISED_FROM = 200  # points; for so many, NumPy is faster (see `vectorised`)
 MOST_VECTORISED = 4096  # points at once; more would not fit the cache
 MOST_NUMBERS = 4_000_000  # in its work array: 32 MB
@@ -40,7 +41,9 @@ class Batched:
     def __init__(self, inputs: list[Any], outputs: list[Any]) -> None:
         self.function = ca.Function("f", inputs, [ca.densify(out) for out in outputs])
         self.operations = int(self.function.n_instructions())
-        self._most = int(np.clip(MOST_OPERATIONS // (self.operations + 1), 1, MOST_POINTS))
+        numbers = self.function.nnz_in() + self.function.nnz_out()
+        most = min(MOST_OPERATIONS // (self.operations + 1), LARGEST_BUFFER // (numbers + 1))
+        self._most = int(np.clip(most, 1, MOST_POINTS))
         self._buffers: dict[int, _Buffer] = {}
 
     def __call__(self, *arguments: Array | float) -> list[Array]:
@@ -70,8 +73,12 @@ class Batched:
     def _in_parts(self, arguments: tuple[Any, ...], count: int, most: int) -> list[Array]:
         cuts = range(most, count, most)
         parts = [np.split(a, cuts) if np.ndim(a) == 2 else repeat(a) for a in arguments]
-        results = (self(*part) for part in zip(*parts, strict=False))
-        return [np.vstack(blocks) for blocks in zip(*results, strict=True)]
+        function = self.function
+        results = [np.empty((count, function.numel_out(i))) for i in range(function.n_out())]
+        for first, part in zip(range(0, count, most), zip(*parts, strict=False), strict=False):
+            for result, block in zip(results, self(*part), strict=True):
+                result[first : first + most] = block
+        return results
 
     def _buffer_for(self, count: int) -> _Buffer:
         spacing = max(2 ** count.bit_length() // (2 * SIZES_PER_DOUBLING), 1)

@@ -71,6 +71,7 @@ class ScenarioConstraints:
         self.parts = [(targets, of_targets, self.target_signs)]
         if of_conditions.any():
             self.parts.append((functions, of_conditions, condition_signs))
+        self.terms = [np.nonzero(weights) for _, weights, _ in self.parts]
 
         # Scenarios of different targets often rest at the same corner, and share one evaluation.
         first_at: dict[int | bytes, int] = {}
@@ -96,9 +97,9 @@ class ScenarioConstraints:
     def _evaluate(self, u: Array, shared: Array | float) -> Array:
         self.target_signs[:, self.shared] = shared
         w, total = self.points(u)[self.evaluated], self.margins
-        for functions, weights, signs in self.parts:
-            values = functions.values(u, w, signs[self.evaluated])[self.copies]
-            total = total + np.where(weights != 0, values * weights, 0).sum(axis=1)
+        for (functions, weights, signs), (lines, used) in zip(self.parts, self.terms, strict=True):
+            values = functions.values(u, w, signs[self.evaluated])[self.copies[lines], used]
+            total = total + np.bincount(lines, values * weights[lines, used], len(total))
         if not self.shared.size:
             return total
         targets, any_w = self.level.targets, self.level.region.window[0]

@@ -21,6 +21,7 @@ from .admissible_set import SLACK, AdmissibleSet
 MODEST_STEP = 0.5  # as a fraction of the window
 ITERATIONS = 100  # a polish starts near its maximum, and seldom needs a fifth of these
 COARSE, FINER = 100, 1e-4  # a polish that misses its accuracy 100-fold is repeated, this much finer
+AT_ONCE = 2**21  # values of the targets, for all points together: 16 MB
 DEPTH_ACCURACY = 1e-12  # in sizes of the conditions; far below the margin that keeps a set empty
 
 
@@ -34,10 +35,15 @@ class LowerLevel:
     def values(self, u: Array, w: Array) -> Array:
         """Each target at each point. One that is NaN cannot be said to hold, so it is +inf."""
         values = self.targets.values(u, w)[:, : self.targets.count]
-        return np.where(np.isnan(values), np.inf, values)
+        values[np.isnan(values)] = np.inf
+        return values
 
     def slopes(self, u: Array, w: Array, targets: np.ndarray) -> tuple[Array, Array]:
         """The value of targets[k] at w[k], and its gradient in w, for each k."""
+        if len(w) > 1 and len(w) * self.targets.width > AT_ONCE:
+            halves = zip(np.array_split(w, 2), np.array_split(targets, 2), strict=True)
+            heights, slopes = zip(*(self.slopes(u, *half) for half in halves), strict=True)
+            return np.concatenate(heights), np.vstack(slopes)
         weights = np.equal.outer(targets, np.arange(self.targets.width))
         values, _, by_w = self.targets.gradients(u, w, weights)
         return np.fmin(values[np.arange(len(w)), targets], np.inf), by_w

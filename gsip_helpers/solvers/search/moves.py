@@ -50,19 +50,22 @@ def scan(level: LowerLevel, u: Array, w: Array, target: int, rng: np.random.Gene
 
     Returns the best point found, and the one that makes every entry's best move together.
     """
-    region, size = level.region, len(w)
+    region, sets = level.region, level.region.conditions.independent_sets
+    entries = np.flatnonzero(np.isin(sets, sets[level.targets.contain_w[target]]))
+    if not (size := len(entries)):  # no other entry can change the target
+        return np.empty((0, len(w)))
     count = int(np.clip(SCAN_POINTS // size, *SCAN_PLACES))
     inside = (np.arange(count - 2) + rng.random()) / (count - 2)
     places = np.append(inside, [-1, 2])  # in windows; the last two overshoot, to reach both ends
-    moves = np.zeros((size, count, size))
-    to_lower_end = (region.window[0] - w)[:, None]
-    moves[range(size), :, range(size)] = to_lower_end + np.outer(region.width, places)
+    moves = np.zeros((size, count, len(w)))
+    to_lower_end = (region.window[0] - w)[entries, None]
+    moves[range(size), :, entries] = to_lower_end + np.outer(region.width[entries], places)
     copies = np.tile(w, (size * count, 1))
-    points, reached = region.project(u, copies, moves.reshape(-1, size), SWEEPS)
+    points, reached = region.project(u, copies, moves.reshape(-1, len(w)), SWEEPS)
     heights = np.where(reached, level.values(u, points)[:, target], -np.inf).reshape(size, count)
     winners = points[np.arange(size) * count + heights.argmax(axis=1)]
     gains = heights.max(axis=1) - level.values(u, w)[0, target]
     if not (gains > 0).any():
-        return points[:0]
+        return np.empty((0, len(w)))
     together, reached = region.project(u, w[None], (winners - w)[gains > 0].sum(axis=0))
     return np.vstack([winners[gains.argmax()], together[reached]])

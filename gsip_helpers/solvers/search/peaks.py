@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...statement.inputs import Array
-from .climbing import LONGEST, possible_gains
+from .climbing import LONGEST
 from .corners import are_quick_to_list
 from .jumps import from_corners, jump
 from .lower_level import LowerLevel
@@ -123,7 +123,7 @@ def _finish(
     task: Task, found: Found, is_near: np.ndarray, has_one_peak: np.ndarray, ranges: Array
 ) -> list[Peak]:
     """Step 4. Of each target, keep the highest peak, and the next few that are at its limit."""
-    level, is_thorough = task.level, task.effort.is_thorough
+    is_thorough = task.effort.is_thorough
     floors = task.limits - AT_LIMIT * ranges
     peaks, bests, lesser = [], [], []
     for target, is_cost in enumerate(task.is_cost):
@@ -134,25 +134,29 @@ def _finish(
             bests.append(best)
             lesser += [k for k in others if found.values[k] >= floors[target]]
         else:
-            peaks.append(Peak(target, found.points[best], float(found.values[best])))
+            peaks.append(_peak(found, best))
     if not bests:
         return peaks
 
     chosen = bests + lesser
-    points, targets = found.points[chosen], found.targets[chosen]
-    gains = possible_gains(level, task.u, points, level.slopes(task.u, points, targets)[1])
+    all_gains = task.gains(found.points[chosen], found.targets[chosen])
     reported = np.where(task.is_cost[found.targets], -np.inf, found.values).argmax()
-    for place, k in enumerate(chosen):
-        peak = Peak(int(found.targets[k]), found.points[k], float(found.values[k]))
+    for place, (k, gains) in enumerate(zip(chosen, all_gains, strict=True)):
+        peak = _peak(found, k)
         is_best = place < len(bests)
         if task.effort.is_precise:
             doubt = ranges[peak.target] * (AT_LIMIT if is_best else HIDDEN_GAIN)
             doubt = np.inf if k == reported else doubt
-            peak = _precisely(task, peak, gains[place].sum(), doubt, is_best and is_thorough)
+            peak = _precisely(task, peak, gains.sum(), doubt, is_best and is_thorough)
         elif is_best:
-            peak = _roughly(task, peak, gains[place])
+            peak = _roughly(task, peak, gains)
         peaks.append(peak)
     return peaks
+
+
+def _peak(found: Found, k: int) -> Peak:
+    """With a copy of the point: a view would keep all the others in memory."""
+    return Peak(int(found.targets[k]), found.points[k].copy(), float(found.values[k]))
 
 
 def _precisely(task: Task, peak: Peak, gain: float, doubt: float, is_wanted: bool) -> Peak:

@@ -1,19 +1,20 @@
 """What one worst-case search is asked to do, and what it has found so far."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ...statement.inputs import Array
-from .climbing import climb
+from .climbing import climb, possible_gains
 from .lower_level import LowerLevel
 from .sampling import distinct
 
 APART = 0.02  # of the window: climbs that end closer together have found the same peak
 PEAKS = 3  # kept for each constraint; more would seldom bind before u has moved on
 DECISIONS_PER_PEAK = 4  # the cost gets one more for every so many decisions
-BATCH = 2**21  # numbers held at once: 16 MB
+BATCH = 2**19  # entries of the points that climb together: each of a dozen arrays takes 4 MB
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,8 @@ class Found(NamedTuple):
     points: Array
     values: Array
 
-    def plus(self, other: "Found") -> "Found":
-        return Found(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
+    def plus(self, *others: "Found") -> "Found":
+        return Found(*(np.concatenate(parts) for parts in zip(self, *others, strict=True)))
 
     def best(self) -> Array:
         """The highest value of each target."""
@@ -68,15 +69,19 @@ class Task:
 
     def climb(self, points: Array, targets: np.ndarray, first_length: float) -> Found:
         """Raise targets[k] from points[k], with a first step of so many windows."""
-        found, steps = Found(targets[:0], points[:0], np.empty(0)), self.effort.steps
-        batch = BATCH // self.level.targets.width + 1
-        for first in range(0, len(points), batch):
-            some = slice(first, first + batch)
+        parts, steps = [Found(targets[:0], points[:0], np.empty(0))], self.effort.steps
+        for some in _batches(points):
             tops, values = climb(
                 self.level, self.u, points[some], targets[some], steps, first_length
             )
-            found = found.plus(Found(targets[some], tops, values))
-        return found
+            parts.append(Found(targets[some], tops, values))
+        return parts[0].plus(*parts[1:])
+
+    def gains(self, points: Array, targets: np.ndarray) -> Iterator[Array]:
+        """The `possible_gains` of each point in turn."""
+        for some in _batches(points):
+            slopes = self.level.slopes(self.u, points[some], targets[some])[1]
+            yield from possible_gains(self.level, self.u, points[some], slopes)
 
     def leads(self, found: Found, target: int, most: int) -> np.ndarray:
         """The indices of the highest different peaks of one target."""
@@ -86,3 +91,8 @@ class Task:
             return ranked[:1]
         points = found.points[ranked]
         return ranked[distinct(points, self.level.region.units(points), APART, most)]
+
+
+def _batches(points: Array) -> list[slice]:
+    size = BATCH // points.shape[1] + 1
+    return [slice(first, first + size) for first in range(0, len(points), size)]
