@@ -87,11 +87,9 @@ ABLATIONS = {
         {"evaluation.conditions.Conditions.is_chained": False}, ("fishery", "race_car", "unicycle")
     ),
     "Moving home out of a wide box": Ablation(
-        {"starts.multistart._some_failed": _always(False)}, ("two discs",), "wide-1e9"
+        {"starts.multistart._some_failed": _always(False)}, ("two discs",), "wide-1e9", seeds=8
     ),
-    "Rough early masters": Ablation(
-        {"following.method.ROUGHNESS": 0.0}, ("race_car", "unicycle", "pendulum", "cartpole")
-    ),
+    "Rough early masters": Ablation({"following.method.ROUGHNESS": 0.0}, ("control:",)),
     "Sliding along active constraints": Ablation(
         {"search.sensitivity._with_slide": _flat}, ("curved", "many: ball", "Largest", "centring")
     ),

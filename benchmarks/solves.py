@@ -12,7 +12,7 @@ from gsip_helpers.models import catalogue
 from gsip_helpers.models.quadrotor import Quadrotor
 
 GROWTH_LIMIT = 2400  # seconds for one solve
-TIME_LIMITS = [(300, 3000, 1), (1000, 10_000, 1), (1000, 10_000, 240)]
+TIME_LIMITS = [(300, 3000, 1), (300, 3000, 400), (1000, 10_000, 1), (1000, 10_000, 400)]
 
 
 def build(name: str, size: int) -> GSIP:

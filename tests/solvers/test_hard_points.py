@@ -62,3 +62,18 @@ def test_a_cost_too_large_to_square_is_not_called_solved():
     result = solve(problem)
     assert not result.success
     assert "too large" in result.message
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_highest_of_six_resonances_over_nine_decades_is_found(seed):
+    rng = np.random.default_rng(seed)
+    places, heights = 10 ** rng.uniform(-2.5, 3, 6), rng.uniform(0.8, 1, 6)
+
+    def gain(frequency):
+        ratios = [frequency / place for place in places]
+        peaks = [0.04 * r / ((1 - r**2) ** 2 + (0.04 * r) ** 2) ** 0.5 for r in ratios]
+        return sum(peak * height for peak, height in zip(peaks, heights, strict=True))
+
+    problem = GSIP(u=u, w=w, u_bounds=(0, 10), w_bounds=(1e-3, 1e6), objective=u, g=gain(w) - u)
+    highest = gain(np.logspace(-3, 6, 400_001)).max()
+    assert solve(problem).objective == pytest.approx(highest, abs=1e-5)

@@ -152,6 +152,10 @@ class AdmissibleSet:
         lower, upper = self.window
         kind = np.searchsorted(np.cumsum(SHARES), rng.permutation(count) / count, side="right")
         w = latin_hypercube(self.window, count, rng)
+        if self.spans_decades.any():
+            w[::2] = np.where(
+                self.spans_decades, logarithmic(self.window, len(w[::2]), rng), w[::2]
+            )
 
         def many(chosen: int) -> int:
             return int(np.count_nonzero(kind == chosen))

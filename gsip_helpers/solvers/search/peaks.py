@@ -23,6 +23,7 @@ from .sampling import best_and_spread, distinct
 from .task import PEAKS, Effort, Found, Task
 
 SAMPLES_PER_ENTRY = 1 / 4  # of a quick search's samples, for each entry of w; a short w needs few
+MORE_ON_A_LINE = 4  # times a thorough search's samples: there, they can find nearly every peak
 HIDDEN_PIECES, PIECES_APART = 4, 0.2  # looked for where projection failed, so many windows apart
 BARELY_EMPTY = 1e-11  # a depth that only rounding tells from 0, where the set is a single point
 
@@ -82,7 +83,9 @@ def admissible_points(
 ) -> Array:
     """Step 1."""
     region = level.region
-    share = 1.0 if effort.is_thorough else min(SAMPLES_PER_ENTRY * len(region.width), 1.0)
+    share = min(SAMPLES_PER_ENTRY * len(region.width), 1.0)
+    if effort.is_thorough:
+        share = MORE_ON_A_LINE if region.dimension == 1 else 1.0
     old, was_reached = region.project(u, known)
     new, is_reached = region.sample(u, int(share * effort.samples), old[was_reached], rng)
     points, reached = np.vstack([old, new]), np.append(was_reached, is_reached)
