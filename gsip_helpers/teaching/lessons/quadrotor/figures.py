@@ -91,6 +91,8 @@ def rounds(task: Task, result: Result, simulate: Callable[[Any, Array], Flights]
     below.semilogy(numbers, violations, color=Colour.VIOLATION, zorder=1)
     below.set(xlabel="round", ylabel="violation", yticks=[1e-6, 1e-3, 1])
     below.minorticks_off()
+    for ax in (above, below):
+        ax.locator_params(axis="x", integer=True)
 
     def paths(u: Array, errors: Any) -> Array:
         return simulate(task, np.atleast_2d(u + errors)).states[..., PLANE]
