@@ -9,6 +9,7 @@ import casadi as ca
 import numpy as np
 import pytest
 
+from benchmarks import masters
 from benchmarks.collection import CASES, RESTATEMENTS, Grade, attempt, grade, judge, restate
 from benchmarks.collection.descent import is_local_optimum
 from benchmarks.collection.problems import KINDS
@@ -260,3 +261,10 @@ def test_the_control_command_grades_both_solves(options, capsys, monkeypatch):
     *_, docking, mean = capsys.readouterr().out.splitlines()
     assert docking.endswith("| right | right |")
     assert mean.startswith("| geometric mean")
+
+
+def test_casadis_solvers_are_given_the_same_master_problem():
+    case = masters.record(masters.PROBLEMS["race_car"]())[-1]
+    u, elsewhere = ca.SX.sym("u", len(case.u)), case.u + 1e-3
+    restated = ca.Function("master", [u], [masters._symbolic(case, u)])(elsewhere).full().ravel()
+    assert restated == pytest.approx(case.master.program.exact_values(elsewhere), abs=1e-9)
