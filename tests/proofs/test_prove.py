@@ -17,8 +17,8 @@ def spike(centre, height):
     return height * ca.exp(-(((w - centre) / 1e-7) ** 2))
 
 
-RESPONSE = 0.8 - 0.8 * (w - 0.3) ** 2 / 0.49 + spike(1 - 1e-4, 1.6) + spike(0.7371, 0.9)
-PEAK = 1.6 + 0.8 - 0.8 * (0.7 - 1e-4) ** 2 / 0.49
+RESPONSE = 0.8 - 0.8 * (w - 0.3) ** 2 / 0.49 + spike(0.9713, 1.6) + spike(0.7371, 0.9)
+PEAK = 1.6 + 0.8 - 0.8 * (0.9713 - 0.3) ** 2 / 0.49
 SHAKING = GSIP(objective=-u, g=u * RESPONSE - 1, **BOXES)
 MISSED = {
     "constraint": (SHAKING, None, -1 / PEAK),
