@@ -34,7 +34,7 @@ HOP = (0.025, 0.25)  # from an optimum: out of its basin, but not out of its nei
 HOP_ENTRIES, HOP_SHIFT = (2, 7), 0.4  # with many decisions, a hop changes a few neighbours by much
 
 HOP_EVERY = 4  # starts; the others go to places that no start has seen
-RELEASES = 3  # starts; more of them seldom find anything that these have not
+RELEASES = 3  # starts: all but the first of the default four
 HOP_RANK = 3  # a hop usually leaves from one of the best three optima
 START_NEAR_ZERO = 3  # if the first start failed: a wide box can be flat everywhere but near 0
 
