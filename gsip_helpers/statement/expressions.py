@@ -7,8 +7,7 @@ with no sign that anything is wrong.
 
 import traceback
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable
 from itertools import pairwise
 from numbers import Real
 from typing import Any
@@ -16,13 +15,15 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from .evaluation import apply, instructions_of, operations_in
+from .evaluation import Instruction, apply, instructions_of, operations_in, rewrite
 from .inputs import Symbolic, check_count_of_constraints, check_size, pieces_of, warn
 
+Symbols = dict[str, Any]  # a column of them for each argument, such as u
+
 LOGICAL = {ca.OP_LE, ca.OP_LT, ca.OP_EQ, ca.OP_NE, ca.OP_AND, ca.OP_OR, ca.OP_NOT}
-MEANINGS = {"g": "<= 0", "u_ineq": "<= 0", "h": ">= 0"} | dict.fromkeys(
-    ("h_eq", "g_eq", "u_eq"), "== 0"
-)
+# What a constraint can mean, and a constant that meets it. Such a constant stands in for one that
+# always holds, so that the others keep their numbers.
+HOLDING = {"<= 0": -1, ">= 0": 1, "== 0": 0}
 WITHOUT = {
     "w": 'For a problem without uncertainty, give w=casadi.SX.sym("w") and w_bounds=(0, 0).',
     "z": "If nothing is chosen after w is known, state a GSIP in place of an ESIP.",
@@ -33,17 +34,8 @@ class StraySymbols(ValueError):
     """An expression contains symbols that it may not."""
 
 
-@dataclass(frozen=True)
-class Checked:
-    """An SX column that the package built from parts that it has read already."""
-
-    column: Any
-
-
 def as_symbols(name: str, value: Symbolic) -> Any:
     """One column of distinct symbols. A matrix is read column by column, without its zeros."""
-    if isinstance(value, Checked):
-        return value.column
     pieces = pieces_of(value)
     remedy = f'Create it with {name} = casadi.SX.sym("{name}", n).'
     if all(isinstance(piece, ca.SX | ca.MX) and not piece.nnz() for piece in pieces):
@@ -62,7 +54,7 @@ def as_symbols(name: str, value: Symbolic) -> Any:
     )
 
 
-def as_plain_symbols(given: dict[str, Any]) -> dict[str, Any]:
+def as_plain_symbols(given: Symbols) -> Symbols:
     """The SX column that stands for each of the `given` columns, which may be MX."""
     names = " and ".join(given)
     if len({type(column) for column in given.values()}) > 1:
@@ -76,31 +68,33 @@ def as_plain_symbols(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def as_named_rows(
-    name: str,
-    value: Symbolic,
-    symbols: Mapping[str, Any],
-    plain: Mapping[str, Any],
-    like: str | None = None,
+    name: str, value: Symbolic, symbols: Symbols, plain: Symbols, meaning: str | None
 ) -> tuple[Any, tuple[str, ...]]:
     """One SX column in the `plain` symbols, from expressions in the user's `symbols`; and a name
     for each entry, which is its key if `value` is a dict.
 
-    The entries mean what those of the GSIP's argument `like` mean; by default, that is `name`.
+    `meaning` is what each entry must satisfy, such as "<= 0"; or None if it is no constraint.
     """
-    is_named = isinstance(value, dict) and (like or name) in MEANINGS and "fun" not in value
+    is_named = isinstance(value, dict) and meaning is not None and "fun" not in value
     groups = value if is_named else {name: value}  # a dict with "fun" is SciPy's, and is refused
     if not all(isinstance(key, str) and key for key in groups):
         raise TypeError(f'The keys of {name} must be names, as in {name}={{"ceiling": ...}}.')
-    keyed = [(key, piece) for key, group in groups.items() for piece in pieces_of(group)]
-    keys, pieces = [key for key, _ in keyed], [piece for _, piece in keyed]
-    if all(isinstance(piece, Checked) for piece in pieces):
-        columns = [piece.column for piece in pieces]
-        check_count_of_constraints(name, sum(column.numel() for column in columns))
-    else:
-        read = _in_plain_symbols(name, like or name, pieces, symbols, plain)
-        labels = _numbered(keys, [ca.SX(piece) for piece in read], is_named)
-        columns = _without_comparisons(name, like or name, read, labels)
-    return ca.vertcat(ca.SX(0, 1), *columns), _numbered(keys, columns, is_named)
+    keys = [key for key, group in groups.items() for _ in pieces_of(group)]
+    pieces = pieces_of(list(groups.values()))
+    columns = _in_plain_symbols(name, meaning, pieces, symbols, plain)
+    if meaning is not None:
+        are_numbers = [isinstance(piece, Real) for piece in pieces]
+        labels = _numbered(keys, columns, is_named)
+        columns = _without_comparisons(name, meaning, columns, are_numbers, labels)
+    elif any(entry.op() in LOGICAL for entry in stacked(columns).elements()):
+        raise ValueError(f"{name} is a comparison. Give the quantity itself instead.")
+    _check_nested(name, whole := stacked(columns))
+    return whole, _numbered(keys, columns, is_named)
+
+
+def stacked(entries: Iterable[Any]) -> Any:
+    """These expressions or numbers as one SX column, even if there are none."""
+    return ca.vertcat(ca.SX(0, 1), *entries)
 
 
 def _numbered(keys: list[str], columns: list[Any], is_named: bool) -> tuple[str, ...]:
@@ -116,9 +110,9 @@ def _numbered(keys: list[str], columns: list[Any], is_named: bool) -> tuple[str,
 
 
 def _in_plain_symbols(
-    name: str, like: str, pieces: list[Any], symbols: Mapping[str, Any], plain: Mapping[str, Any]
+    name: str, meaning: str | None, pieces: list[Any], symbols: Symbols, plain: Symbols
 ) -> list[Any]:
-    """Each piece as an SX column, or as a float if it was typed as a number."""
+    """Each piece as an SX column."""
     kind = type(next(iter(symbols.values())))
     for piece in pieces:
         _check_kind(name, piece, kind)
@@ -138,19 +132,19 @@ def _in_plain_symbols(
     if kind is ca.MX:
         function = _expanded(name, function)
         column = ca.densify(function(*(plain[key] for key in symbols)))
-    constants = _constants_of(function)
+    every = range(function.n_instructions())
+    places = (k for k in every if function.instruction_id(k) == ca.OP_CONST)
+    constants = [function.instruction_constant(k) for k in places]
     if np.isnan(constants).any():
         raise ValueError(
             f"{name} contains NaN. The likely cause is a function of the math module, or "
             "float(), applied to a symbol: write casadi.sin(u), not math.sin(u)."
         )
-    if np.isinf(constants).any() and (meaning := MEANINGS.get(like, "== 0")) != "== 0":
-        no_limit = _infinite_entries(function) == (np.inf if meaning == ">= 0" else -np.inf)
-        column[np.flatnonzero(no_limit).tolist()] = _holding(meaning)
-    parts = ca.vertsplit(column, np.cumsum([0, *(piece.numel() for piece in typed)]).tolist())
-    return [
-        float(part) if isinstance(p, Real) else part for p, part in zip(pieces, parts, strict=False)
-    ]
+    if np.isinf(constants).any() and meaning in ("<= 0", ">= 0"):
+        for i, entry in enumerate(_with_infinities_folded(column).elements()):
+            if _is_number(entry, HOLDING[meaning] * np.inf):
+                column[i] = HOLDING[meaning]
+    return ca.vertsplit(column, np.cumsum([0, *(piece.numel() for piece in typed)]).tolist())
 
 
 def _check_kind(name: str, piece: Any, kind: type) -> None:
@@ -182,81 +176,50 @@ def _expanded(name: str, function: ca.Function) -> ca.Function:
     return expanded
 
 
-def _constants_of(function: ca.Function) -> list[float]:
-    every = range(function.n_instructions())
-    return [
-        function.instruction_constant(k) for k in every if function.instruction_id(k) == ca.OP_CONST
-    ]
+def _with_infinities_folded(column: Any) -> Any:
+    """With ±inf for each entry that has this value whatever its symbols are, as u - inf does."""
 
+    def folded(step: Instruction, operands: list[Any]) -> Any:
+        known = [float(operand) for operand in operands if operand.is_constant()]
+        if len(known) == len(operands) or np.isfinite(known).all():
+            return apply(step.operation, operands)
+        if step.operation in (ca.OP_ADD, ca.OP_SUB):  # the finite term makes no difference
+            return apply(step.operation, [a if a.is_constant() else ca.SX(0) for a in operands])
+        return ca.SX(np.nan)  # as in w * inf, whose sign is not known
 
-def _infinite_entries(function: ca.Function) -> np.ndarray:
-    """±inf for each entry that has this value whatever its symbols are, as u - inf does."""
-    values: list[float | None] = []  # None stands for a finite number that depends on the symbols
-    entries = np.zeros(function.numel_out(0))
-    for operation, operands, number in instructions_of(function):
-        terms = [values[k] for k in operands]
-        known = [term for term in terms if term is not None]
-        if operation == ca.OP_CONST:
-            values.append(number)
-        elif np.isfinite(known).all():
-            values.append(None)
-        elif operation == ca.OP_OUTPUT:
-            values.append(None)
-            entries[int(number)] = known[0]
-        elif operation in (ca.OP_ADD, ca.OP_SUB) or None not in terms:
-            values.append(float(apply(operation, [ca.SX(term or 0.0) for term in terms])))
-        else:  # as in w * inf, whose sign is not known
-            values.append(np.nan)
-    return entries
+    symbols = stacked(ca.symvar(column))
+    return rewrite(instructions_of(ca.Function("entries", [symbols], [column])), symbols, folded)
 
 
 def _without_comparisons(
-    name: str, like: str, pieces: list[Any], labels: tuple[str, ...]
+    name: str, meaning: str, pieces: list[Any], are_numbers: list[bool], labels: tuple[str, ...]
 ) -> list[Any]:
-    """Each of the `pieces` of the argument `name`, an SX column or a number, as expressions.
-
-    Their entries mean what those of the GSIP's argument `like` mean.
-    """
-    meaning = MEANINGS.get(like)
-    whole = ca.vertcat(ca.SX(0, 1), *pieces)
-    if meaning is None:
-        if any(entry.op() in LOGICAL for entry in whole.elements()):
-            raise ValueError(f"{name} is a comparison. Give the quantity itself instead.")
-        _check_nested(name, whole)
-        return [ca.SX(piece) for piece in pieces]
-
-    if [isinstance(piece, float) for piece in pieces] == [True, False, True]:
+    """The `pieces` of the argument `name`, with each comparison rewritten as a difference."""
+    if are_numbers == [True, False, True]:
         warn(
             f"{name} looks like (lower, a, upper), but each entry is a constraint of its own, "
             f"'entry {meaning}'. For a range, write [lower <= a, a <= upper]."
         )
-    columns, label_of_next, all_are_comparisons = [], iter(labels), _holds_comparisons_alone(whole)
-    for piece in pieces:
-        among_comparisons = all_are_comparisons or _holds_comparisons_alone(ca.SX(piece))
+    columns, label_of_next = [], iter(labels)
+    all_are_comparisons = _holds_comparisons_alone(stacked(pieces))
+    for piece, is_number in zip(pieces, are_numbers, strict=True):
+        among_comparisons = all_are_comparisons or _holds_comparisons_alone(piece)
         rewritten = []
-        for entry in ca.SX(piece).elements():
+        for entry in piece.elements():
             label = next(label_of_next)
-            if isinstance(piece, float):  # typed as a number, so not the remains of a comparison
-                rewritten.append(entry)
-            elif entry.is_constant():
-                rewritten.append(_read_constant(label, meaning, entry, among_comparisons))
-            elif entry.op() in LOGICAL:
+            if entry.op() in LOGICAL:
                 rewritten += _read_comparison(label, meaning, entry)
+            elif entry.is_constant() and not is_number:  # it may be the remains of a comparison
+                rewritten.append(_read_constant(label, meaning, entry, among_comparisons))
             else:
                 rewritten.append(entry)
-        columns.append(ca.vertcat(ca.SX(0, 1), *rewritten))
-    _check_nested(name, ca.vertcat(ca.SX(0, 1), *columns))
+        columns.append(stacked(rewritten))
     return columns
 
 
 def _holds_comparisons_alone(column: Any) -> bool:
     operations = {entry.op() for entry in column.elements()} - {ca.OP_CONST}
     return bool(operations) and operations <= LOGICAL
-
-
-def _holding(meaning: str) -> Any:
-    """A constant that meets `meaning`. It keeps the numbering of the other constraints."""
-    return ca.SX({"<= 0": -1, ">= 0": 1, "== 0": 0}[meaning])
 
 
 def _read_comparison(label: str, meaning: str, entry: Any) -> list[Any]:
@@ -278,7 +241,7 @@ def _read_comparison(label: str, meaning: str, entry: Any) -> list[Any]:
     constraints = []
     for small, large in pairwise(chain):
         if _is_number(small, -np.inf) or _is_number(large, np.inf):
-            constraints.append(_holding(meaning))
+            constraints.append(HOLDING[meaning])
         else:
             constraints.append(large - small if meaning == ">= 0" else small - large)
     return constraints
@@ -291,7 +254,7 @@ def _is_number(expression: Any, number: float) -> bool:
 def _read_constant(label: str, meaning: str, entry: Any, among_comparisons: bool) -> Any:
     """CasADi replaces a comparison by 1 or 0 as soon as it can tell whether it holds."""
     if entry.is_one() and among_comparisons:
-        return _holding(meaning)
+        return HOLDING[meaning]
     if entry.is_one() and meaning != ">= 0":
         raise ValueError(
             f"{label} is the constant 1, which can never be {meaning}. CasADi turns a comparison "

@@ -41,10 +41,8 @@ def as_count(name: str, value: Any, least: int = 1, most: float = np.inf) -> int
     return int(value)
 
 
-def as_vector(
-    name: str, value: Any, size: int, *, spread: bool = False, infinity: float | None = None
-) -> Array:
-    """A flat array of `size` finite numbers. With `spread`, one number stands for all.
+def as_numbers(name: str, value: Any, infinity: float | None = None) -> Array:
+    """An array of finite numbers, of any shape.
 
     If `infinity` is given, entries may also have that value, or be None to mean it, as in SciPy.
     """
@@ -53,12 +51,28 @@ def as_vector(
         if is_symbolic(value):
             raise TypeError
         value = value.full() if isinstance(value, ca.DM) else value
-        vector = np.array(value, dtype=float)
-        if infinity:
-            vector[np.equal(np.array(value, dtype=object), None)] = infinity  # type: ignore[call-overload]
-    except (TypeError, ValueError):
+        table = np.array(value, dtype=float)
+    except (TypeError, ValueError, RuntimeError):
         advice = " A limit that depends on a symbol belongs in h or u_ineq." * ("bounds" in name)
-        raise TypeError(f"{name} must be plain numbers, not {value!r}.{advice}") from None
+        raise TypeError(
+            f"{name} must be plain numbers, in lines of equal length, not {value!r:.200}.{advice}"
+        ) from None
+    if infinity:
+        table[np.equal(np.array(value, dtype=object), None)] = infinity  # type: ignore[call-overload]
+        if not (np.isfinite(table) | (table == infinity)).all():
+            raise ValueError(
+                f"{name} must hold numbers, or {infinity} for no bound. Replace the rest."
+            )
+    elif not np.isfinite(table).all():
+        raise ValueError(f"{name} must be finite. Replace each inf, NaN or None by a number.")
+    return table
+
+
+def as_vector(
+    name: str, value: Any, size: int, *, spread: bool = False, infinity: float | None = None
+) -> Array:
+    """A flat array of `size` such numbers. With `spread`, one number stands for all."""
+    vector = as_numbers(name, value, infinity)
     if vector.ndim > 1 and vector.size not in vector.shape:
         raise ValueError(
             f"{name} has shape {vector.shape}. Flatten it, in the order of the symbols, "
@@ -67,11 +81,35 @@ def as_vector(
     vector = np.full(size, vector.item()) if spread and vector.size == 1 else vector.ravel()
     if vector.size != size:
         raise ValueError(f"{name} has {vector.size} numbers. Give {size}, one for each variable.")
-    if infinity and not (np.isfinite(vector) | (vector == infinity)).all():
-        raise ValueError(f"{name} must hold numbers, or {infinity} for no bound. Replace the rest.")
-    if not infinity and not np.isfinite(vector).all():
-        raise ValueError(f"{name} must be finite. Replace each inf, NaN or None by a number.")
     return vector
+
+
+def as_table(name: str, value: Any, shape: tuple[int, ...]) -> Array:
+    """Finite numbers of this shape. Fewer are repeated, as NumPy broadcasts; flat ones reshaped."""
+    table = as_numbers(name, value)
+    if table.size == np.prod(shape) and table.size in table.shape:
+        return table.reshape(shape)
+    try:
+        return np.broadcast_to(table, shape).copy()
+    except ValueError:
+        raise ValueError(
+            f"{name} has shape {table.shape}. Give shape {shape}, or {shape[1:]} to repeat."
+        ) from None
+
+
+def as_lines(name: str, value: Any, width: int, line: str) -> Array:
+    """Shape (any number, width). `line` says what each line belongs to, for the message."""
+    table = as_numbers(name, value)
+    if table.ndim == 2 and table.shape[1] == width and table.size:
+        return table
+    if table.ndim == 1 and width == 1 and table.size:
+        return table[:, None]
+    if table.shape in ((), (width,), (width, 1)):
+        return np.broadcast_to(table.ravel(), (1, width)).copy()
+    raise ValueError(
+        f"{name} has shape {table.shape}. Give a line of {width} numbers for each {line}, "
+        f"as an array of shape ({line}s, {width})."
+    )
 
 
 def as_parameter_values(name: str, values: Any, count: int) -> Array:
@@ -125,10 +163,8 @@ def as_bounds(name: str, value: Any, size: int, *, may_be_infinite: bool = False
         remedy = remedy.replace("finite ", "") + " Write -np.inf or np.inf for no bound."
     if value is None:
         raise ValueError(f"{name} is missing. {remedy}")
-    sides, (below, above) = (
-        as_sides(name, value, size),
-        (-np.inf, np.inf) if may_be_infinite else (None, None),
-    )
+    sides = as_sides(name, value, size)
+    below, above = (-np.inf, np.inf) if may_be_infinite else (None, None)
     lower = as_vector(f"{name} (lower)", sides[0], size, spread=True, infinity=below)
     upper = as_vector(f"{name} (upper)", sides[1], size, spread=True, infinity=above)
     if (lower > upper).any():
@@ -143,11 +179,11 @@ def as_sides(name: str, value: Any, size: int) -> tuple[Any, Any]:
     """The lower and the upper side, not yet checked, of (lower, upper) or of SciPy's forms."""
     if isinstance(value, scipy.optimize.Bounds):
         return value.lb, value.ub
-    if isinstance(value, zip):
-        value = list(value)
-        return _sides_of_pairs(value) if _has_pairs(value, size) else as_sides(name, value, size)
-    if _has_pairs(value, size) and (size != 2 or _means_two_pairs(name, value)):
-        return _sides_of_pairs(value)
+    is_zipped = isinstance(value, zip)  # zip(lower, upper) can only mean pairs
+    value = list(value) if is_zipped else value
+    has_pairs = _length(value) == size and all(_length(item) == 2 for item in value)
+    if has_pairs and (size != 2 or is_zipped or _means_two_pairs(name, value)):
+        return [pair[0] for pair in value], [pair[1] for pair in value]
     if _length(value) != 2:
         raise ValueError(
             f"{name} must be a pair (lower, upper), each one number or {size} numbers; or a list "
@@ -161,14 +197,6 @@ def _length(value: Any) -> int:
     return len(value) if is_sequence else 0
 
 
-def _has_pairs(value: Any, size: int) -> bool:
-    return _length(value) == size and all(_length(item) == 2 for item in value)
-
-
-def _sides_of_pairs(pairs: Any) -> tuple[Any, Any]:
-    return [pair[0] for pair in pairs], [pair[1] for pair in pairs]
-
-
 def _means_two_pairs(name: str, value: Any) -> bool:
     """For two entries, [(a, b), (c, d)] could be (lower, upper) or one pair for each entry."""
     try:
@@ -176,9 +204,7 @@ def _means_two_pairs(name: str, value: Any) -> bool:
     except (TypeError, ValueError, RuntimeError):
         return False  # not numbers, which `as_bounds` goes on to say
     has_none = bool(np.isnan(table).any())  # SciPy's way to write "no bound" in a pair
-    is_repeated = np.array_equal(
-        table[0], table[1], equal_nan=True
-    )  # as sides, it would fix the entries
+    is_repeated = np.array_equal(table[0], table[1], equal_nan=True)  # sides would fix each entry
     if has_none and is_repeated:
         return True
     if isinstance(value, tuple) and not (is_repeated and isinstance(value[0], tuple)):
@@ -209,56 +235,8 @@ def _ranges(sides: Array) -> str:
 
 
 def _spelling(sides: Array) -> str:
-    return f"scipy.optimize.Bounds({sides[0].tolist()}, {sides[1].tolist()})".replace(
-        "inf", "np.inf"
-    )
-
-
-# Tables of numbers, as the user may give them.
-
-
-def as_numbers(name: str, value: Any) -> Array:
-    """An array of finite numbers, of any shape."""
-    try:
-        if is_symbolic(value):
-            raise TypeError
-        table = np.array(value.full() if isinstance(value, ca.DM) else value, dtype=float)
-    except (TypeError, ValueError, RuntimeError):
-        raise TypeError(
-            f"{name} is a {type(value).__name__} that does not read as an array of numbers. "
-            "Give plain numbers, in lines of equal length."
-        ) from None
-    if not np.isfinite(table).all():
-        raise ValueError(f"{name} must be finite. Replace each inf, NaN or None by a number.")
-    return table
-
-
-def as_table(name: str, value: Any, shape: tuple[int, ...]) -> Array:
-    """Finite numbers of this shape. Fewer are repeated, as NumPy broadcasts; flat ones reshaped."""
-    table = as_numbers(name, value)
-    if table.size == np.prod(shape) and table.size in table.shape:
-        return table.reshape(shape)
-    try:
-        return np.broadcast_to(table, shape).copy()
-    except ValueError:
-        raise ValueError(
-            f"{name} has shape {table.shape}. Give shape {shape}, or {shape[1:]} to repeat."
-        ) from None
-
-
-def as_lines(name: str, value: Any, width: int, line: str) -> Array:
-    """Shape (any number, width). `line` says what each line belongs to, for the message."""
-    table = as_numbers(name, value)
-    if table.ndim == 2 and table.shape[1] == width and table.size:
-        return table
-    if table.ndim == 1 and width == 1 and table.size:
-        return table[:, None]
-    if table.shape in ((), (width,), (width, 1)):
-        return np.broadcast_to(table.ravel(), (1, width)).copy()
-    raise ValueError(
-        f"{name} has shape {table.shape}. Give a line of {width} numbers for each {line}, "
-        f"as an array of shape ({line}s, {width})."
-    )
+    lower, upper = sides.tolist()
+    return f"scipy.optimize.Bounds({lower}, {upper})".replace("inf", "np.inf")
 
 
 def is_symbolic(value: Any) -> bool:

@@ -12,8 +12,15 @@ from .inputs import Array, Symbolic, as_bounds, as_parameter_values, as_vector, 
 from .results import Result
 
 NUMBERS = {"u0", "u_bounds", "parameter_values"}  # these can change without compiling anything
-MAY_NOT_CONTAIN = {"g": "", "g_eq": "", "objective": "z", "h": "z", "h_eq": "z"}
-MAY_NOT_CONTAIN |= {"u_ineq": "w z", "u_eq": "w z"}
+BLOCKS = {  # what each entry must satisfy, and the variables that it may not contain
+    "objective": (None, ["z"]),
+    "g": ("<= 0", []),
+    "g_eq": ("== 0", []),
+    "h": (">= 0", ["z"]),
+    "h_eq": ("== 0", ["z"]),
+    "u_ineq": ("<= 0", ["w", "z"]),
+    "u_eq": ("== 0", ["w", "z"]),
+}
 
 
 class Problem:
@@ -25,6 +32,7 @@ class Problem:
     """
 
     g_names: tuple[str, ...]  # one for each entry of g
+    held_entries = 0  # at the end of u, that are really parameters; see `lifted`
 
     @guarded()
     def __init__(
@@ -51,13 +59,13 @@ class Problem:
         self.parameter_values = as_parameter_values(
             "parameter_values", parameter_values, self.parameters.numel()
         )
-        self.held_entries = 0  # at the end of u, that are really parameters; see `lifted`
         self.compiled: dict[Any, Any] = {}  # the solver's functions, which `at` hands on
 
         self._stated: dict[str, Any] = {}  # the blocks, with the parameters still as symbols
         for name, value in blocks.items():
-            allowed = {key: given[key] for key in given if key not in MAY_NOT_CONTAIN[name].split()}
-            self._stated[name], names = as_named_rows(name, value, allowed, plain)
+            meaning, barred = BLOCKS[name]
+            allowed = {key: given[key] for key in given if key not in barred}
+            self._stated[name], names = as_named_rows(name, value, allowed, plain, meaning)
             if name == "g":
                 self.g_names = names
         if (count := self._stated["objective"].numel()) != 1:

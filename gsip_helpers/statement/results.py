@@ -93,9 +93,7 @@ class Certificate:
     status: Literal["proved", "refuted", "undecided"]
     message: str
     tol: float
-    bound: (
-        float  # no constraint of g exceeds this; -inf if the set is empty or g has no constraints
-    )
+    bound: float  # no constraint of g exceeds this; -inf if there is none, or the set is empty
     row_bounds: Array  # the same for each constraint; the constraints of an ESIP share one bound
     objective_bound: float  # the objective at u, or a bound on its worst case
     witness: Array | None = None  # if refuted: the w to blame; None if u alone is to blame

@@ -4,8 +4,8 @@ from functools import cached_property
 from typing import Any, Self
 
 import casadi as ca
+import numpy as np
 
-from .expressions import Checked
 from .guard import guarded
 from .inputs import as_positive
 from .problems import ESIP, GSIP
@@ -22,20 +22,10 @@ class TransformedGSIP(ESIP):
     """
 
     def __init__(self, gsip: GSIP, epsilon: float) -> None:
-        multipliers = ca.SX.sym("lambda", 2)
-        super().__init__(
-            u=Checked(gsip.u),
-            w=gsip.w,
-            z=multipliers,
-            u_bounds=gsip.u_bounds,
-            w_bounds=gsip.w_bounds,
-            z_bounds=(0, 1),
-            objective=Checked(gsip.objective),
-            g_eq=ca.sum1(multipliers) - 1,
-            u_ineq=Checked(gsip.u_ineq),
-            u_eq=Checked(gsip.u_eq),
-            u0=gsip.u0,
-        )
+        # The GSIP's parts have been read and checked, so they are taken over as they are.
+        for name in ("u", "w", "u_bounds", "w_bounds", "u0", "parameters", "parameter_values"):
+            setattr(self, name, getattr(gsip, name))
+        self.z, self.z_bounds = ca.SX.sym("lambda", 2), (np.zeros(2), np.ones(2))
         self.gsip, self.epsilon, self.gamma = gsip, epsilon, ca.SX.sym("gamma")
 
         requirements = ca.vertcat(gsip.g, *([gsip.objective - self.gamma] * gsip.is_min_max))
@@ -43,9 +33,10 @@ class TransformedGSIP(ESIP):
         self.requirements = requirements if requirements.numel() else ca.SX(0)
         # One failing condition is enough to rule w out, hence min; with none, no w is ruled out.
         self.ruled_out = ca.mmin(conditions) + epsilon if conditions.numel() else ca.SX(1)
-        g = multipliers[0] * self.ruled_out + multipliers[1] * ca.mmax(self.requirements)
-        self._stated["g"], self.g_names, self.compiled = g, ("g[0]",), gsip.compiled
-        self.parameters, self.parameter_values = gsip.parameters, gsip.parameter_values
+        g = self.z[0] * self.ruled_out + self.z[1] * ca.mmax(self.requirements)
+        self._stated = {name: getattr(gsip, name) for name in ("objective", "u_ineq", "u_eq")}
+        self._stated |= {"g": g, "g_eq": ca.sum1(self.z) - 1, "h": ca.SX(0, 1), "h_eq": ca.SX(0, 1)}
+        self.g_names, self.compiled = ("g[0]",), gsip.compiled
 
     @cached_property
     def is_min_max(self) -> bool:

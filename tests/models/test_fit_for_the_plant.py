@@ -4,13 +4,14 @@ import os
 import pickle
 import signal
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import casadi as ca
 import numpy as np
 import pytest
 
 from gsip_helpers import solve, to_esip, worst_case
-from gsip_helpers.models.control import RobustControl, horizon, simulation, step
+from gsip_helpers.models.control import RobustControl, horizon, review, simulation, step
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 x, u, w, p, a = (ca.SX.sym(name) for name in "xuwpa")
@@ -256,6 +257,18 @@ def test_a_sound_model_draws_no_warning(changes):
     result = solve(build(x0=0, **aiming(0.5, 0), **changes).problem(), starts=1)
     assert result.success
     assert "Warning" not in result.message
+
+
+def test_copies_share_a_review_but_threads_do_not(monkeypatch):
+    """Its functions keep their work arrays, so two threads would read each other's numbers."""
+    used = []
+    monkeypatch.setattr(review.Review, "doubts", lambda self, *_: used.append(self) or [])
+    control = within(a, parameters=a, parameter_values=0.1)
+    for radius in (0.1, 0.2):
+        solve(control.at(radius).problem(), starts=1)
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(solve, control.at(0.3).problem(), starts=1).result()
+    assert used[0] is used[1] is not used[2]
 
 
 # Awkward inputs.

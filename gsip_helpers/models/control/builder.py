@@ -23,7 +23,7 @@ from ...statement.inputs import (
 from ...statement.problems import GSIP
 from .horizon import Horizon
 from .layout import Policy, Uncertainty
-from .mpc import ClosedLoop, Controller, Plant, PlantDynamics, check_can_recede, recede
+from .mpc import ClosedLoop, Controller, Plant, PlantDynamics, check_can_recede
 from .reading import NO_BOUNDS, AcrossSteps, StepPoint, SymbolReader
 from .review import ControlProblem
 from .simulation import MAX_SAMPLED_STEPS, Simulator, Trajectories
@@ -159,23 +159,22 @@ class RobustControl:
             raise ValueError(f"steps is {steps}. Give at most {MAX_STEPS}, and make them longer.")
 
         start, measured = read.initial_state(x0), read.output(output)
-        outputs = measured.numel()
+        n_y = measured.numel()
         is_first_uncertain = read.contains(ca.vertcat(start, measured), ["p"])
         policy = Policy(
             steps=steps,
             u_bounds=read.bounds("u", u_bounds, may_be_infinite=True),
             feedback=feedback,
-            gain_bounds=_read_gain_bounds(feedback, gain_bounds, read.size("u"), outputs),
+            gain_bounds=_read_gain_bounds(feedback, gain_bounds, read.size("u"), n_y),
             design_bounds=read.bounds("design", design_bounds, may_be_infinite=True),
             first_corrected_step=0 if is_first_uncertain else 1,
         )
+        noise = NO_BOUNDS if noise_bounds is None else as_bounds("noise_bounds", noise_bounds, n_y)
         uncertainty = Uncertainty(
             steps=steps,
             w_bounds=read.bounds("w", w_bounds),
             p_bounds=read.bounds("p", p_bounds),
-            noise_bounds=NO_BOUNDS
-            if noise_bounds is None
-            else as_bounds("noise_bounds", noise_bounds, outputs),
+            noise_bounds=noise,
             noisy_steps=steps if policy.has_feedback else 0,
             has_instant=g_between is not None,
         )
@@ -185,7 +184,7 @@ class RobustControl:
         )  # fmt: skip
         stage = Stage(
             read, transition, stage_cost=stage_cost, terminal_cost=terminal_cost,
-            g=g, g_between=g_between, terminal_g=terminal_g, h=h, h_eq=h_eq, output=output,
+            g=g, g_between=g_between, terminal_g=terminal_g, h=h, h_eq=h_eq, measured=measured,
         )  # fmt: skip
         guessed_design = None if design is None else policy.typical_design()
         self._horizon = Horizon(
@@ -344,9 +343,7 @@ class RobustControl:
         rng = np.random.default_rng(as_count("seed", seed, least=0))
         system = Plant(self._simulator, self._values, steps, disturbances, p, noise, plant, rng)
         with reporter(progress) as report:
-            return recede(
-                self._horizon, steps, self.controller(seed=seed, **options), system, report
-            )
+            return system.run(self.controller(seed=seed, **options), report)
 
     def _shared_problem(self, from_measurement: bool) -> ControlProblem:
         """Built once, for all the values that its parameters will take."""
@@ -383,9 +380,10 @@ def _check_dt(horizon: Horizon, values: Array) -> None:
     if horizon.stage.dt is None:
         return
     for design in horizon.policy.design_bounds:
-        for line in np.unique(horizon.signal_values, axis=0):
-            if (dt := float(horizon.stage.dt(*StepPoint(0, 0, 0, 0, design, line, 0, values)))) < 0:
-                raise ValueError(
-                    f"dt can be {dt:g}, which is negative. Choose design_bounds, "
-                    "parameter_values and signal_values that keep it above 0."
-                )
+        # CasADi evaluates dt once for each column of the signal.
+        point = StepPoint(0, 0, 0, 0, design, horizon.signal_values.T, 0, values)
+        if (dt := np.nanmin(horizon.stage.dt(*point).full(), initial=0)) < 0:
+            raise ValueError(
+                f"dt can be {dt:g}, which is negative. Choose design_bounds, parameter_values and "
+                "signal_values that keep it above 0."
+            )

@@ -12,6 +12,7 @@ import casadi as ca
 import numpy as np
 
 from ...solvers.monitoring import checkpoint
+from ...statement.expressions import stacked
 from ...statement.inputs import Array, Bounds, check_count_of_constraints, check_size
 from .layout import Policy, Record, Uncertainty
 from .reading import StepPoint
@@ -58,6 +59,18 @@ class Horizon(Record):
         x0, u = self.x0(p, design, values).full().ravel(), np.zeros(self.policy.u_bounds[0].size)
         w, signal = self.uncertainty.nominal_w, self.signal_values[0]
         return StepPoint(x0, u, w, p, design, signal, self.u_previous0, values)
+
+    def nominal_run(self, point: StepPoint, plan: Array, signal: Array) -> list[StepPoint]:
+        """The undisturbed steps from this first point, in numbers.
+
+        Only feedback reads their states, so without it those are not worked out.
+        """
+        points = []
+        for u, line in zip(plan, signal[1:], strict=True):
+            points.append(point := point._replace(u=u))
+            reached = self.stage.next_state(point) if self.policy.has_feedback else point.x
+            point = point.at_next_node(reached, line)
+        return points
 
     def from_measurement(self) -> "Horizon":
         """The problem that a controller solves. Even in open loop, its first node is measured."""
@@ -111,8 +124,8 @@ class Horizon(Record):
         disturbances, p, noise, instant = (
             part[0] for part in uncertainty.split(_entries(uncertainty.symbols)[None])
         )
-        design, p, nominal_p = _column(design), _column(p), _column(uncertainty.nominal_p)
-        errors = [_column(line) if line.size else 0 for line in noise]  # of each measurement
+        design, p, nominal_p = stacked(design), stacked(p), stacked(uncertainty.nominal_p)
+        errors = [stacked(line) if line.size else 0 for line in noise]  # of each measurement
         if self.starts_from_measurement:
             parameters, measured, u_previous, *signal = self.known
             errors = [error - self.bias(p, design, parameters) for error in errors]
@@ -128,22 +141,20 @@ class Horizon(Record):
         g, names, h, h_eq = [], [], [], []
         for k in range(self.steps):
             checkpoint()
-            u = planned = _column(plan[k])
+            u = planned = stacked(plan[k])
             if policy.has_feedback:
                 if k > 0 or not self.starts_from_measurement:  # else it is the nominal run's start
-                    gain = ca.vertcat(*(_column(line).T for line in gains[k]))
+                    gain = ca.vertcat(*(stacked(line).T for line in gains[k]))
                     u = planned + gain @ (stage.output(*point) + errors[k] - stage.output(*nominal))
                 nominal = nominal._replace(u=planned)
                 nominal = nominal.at_next_node(stage.advance(*nominal)[0], signal[k + 1])
-            point = point._replace(u=u, w=_column(disturbances[k]))
+            point = point._replace(u=u, w=stacked(disturbances[k]))
             passed, failure = stage.passage(point, refine)
             end = point.at_next_node(passed[-1], signal[k + 1])
 
             limits = _input_limits(u, policy.u_bounds)
-            g += [
-                *stage.path(point, end, instant if refine == 1 else [], passed[:-1]),
-                *limits.values(),
-            ]
+            g += stage.path(point, end, instant if refine == 1 else [], passed[:-1])
+            g += limits.values()
             names += stage.path_names(k) + [f"{name}, step {k}" for name in limits]
             cost += stage.cost(*point)
             h_now, h_eq_now = stage.conditions(*point)
@@ -158,7 +169,7 @@ class Horizon(Record):
         terminal_cost, terminal_g = stage.terminal(*point)
         cost += terminal_cost
         tables = (ca.horzcat(*map(ca.SX, part)).T for part in (states[::refine], inputs))
-        sequence = ca.horzcat(*map(_column, disturbances)).T
+        sequence = ca.horzcat(*map(stacked, disturbances)).T
         h_across, h_eq_across = self.across(*tables, sequence, *point.constants)
         h_on_p, h_eq_on_p = stage.conditions_on_p(*point.constants)
         # fmax and fmin drop a NaN, so a failed step is added to the results directly.
@@ -208,7 +219,3 @@ def _input_limits(u: Any, u_bounds: Bounds) -> dict[str, Any]:
 def _entries(column: Any) -> Array:
     """A CasADi column as a NumPy array of expressions, which can be sliced as numbers are."""
     return np.fromiter(column.elements(), dtype=object)
-
-
-def _column(entries: Array) -> Any:
-    return ca.vertcat(ca.SX(0, 1), *entries)

@@ -5,6 +5,7 @@
 
 from dataclasses import dataclass, fields
 from functools import cached_property
+from math import prod
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -41,12 +42,7 @@ class Policy(Record):
 
     @cached_property
     def bounds(self) -> Bounds:
-        lower, upper = (
-            self._join(np.tile(u, self.steps), np.tile(gain, (self.steps, 1, 1)), design)
-            for u, gain, design in zip(
-                self.u_bounds, self.gain_bounds, self.design_bounds, strict=True
-            )
-        )
+        lower, upper = map(self.join, self.u_bounds, self.gain_bounds, self.design_bounds)
         return lower, upper
 
     @cached_property
@@ -61,12 +57,19 @@ class Policy(Record):
         ends = [self.steps * self.u_bounds[0].size, decision.size - self.design_bounds[0].size]
         plan, free, design = np.split(decision, ends)
         gains = np.zeros((self.steps, *self._is_free.shape), dtype=decision.dtype)
-        gains[self.first_corrected_step :] = self.gain_bounds[0]
+        acting = gains[self.first_corrected_step :]  # a view
+        acting[:] = self.gain_bounds[0]
         if free.size:  # one line if the gain is constant, and NumPy then repeats it
-            gains[self.first_corrected_step :, self._is_free] = free.reshape(
-                -1, self._is_free.sum()
-            )
+            acting[:, self._is_free] = free.reshape(-1, self._is_free.sum())
         return plan.reshape(self.steps, self.u_bounds[0].size), gains, design
+
+    def join(self, plan: Array, gains: Array, design: Array) -> Array:
+        """The reverse of `split`. A single input or gain stands for that of every step."""
+        plan = np.broadcast_to(plan, (self.steps, self.u_bounds[0].size))
+        gains = np.broadcast_to(gains, (self.steps, *self._is_free.shape))
+        acting = gains[self.first_corrected_step :]
+        decided = acting if self.feedback == "varying" else acting[:1]
+        return np.concatenate([plan.ravel(), decided[:, self._is_free].ravel(), design])
 
     def as_decision(self, decision: Any) -> Array:
         """A flat decision. If it is only a plan, it may be a table with a line for each step."""
@@ -97,7 +100,7 @@ class Policy(Record):
         plan = as_numbers(name, [] if plan is None else plan)
         if plan.shape == (inputs, 1):  # a column, such as a casadi.DM, is one input
             plan = plan.ravel()
-        return self._join(
+        return self.join(
             as_table(name, plan, (self.steps, inputs)),
             as_table("gains", gains, (self.steps, *self._is_free.shape)),
             as_vector("design", design, design_size, spread=True) if design_size else np.empty(0),
@@ -114,11 +117,6 @@ class Policy(Record):
     @property
     def _is_free(self) -> np.ndarray:
         return self.gain_bounds[0] < self.gain_bounds[1]
-
-    def _join(self, plan: Array, gains: Array, design: Array) -> Array:
-        gains = gains[self.first_corrected_step :]
-        decided = gains if self.feedback == "varying" else gains[:1]
-        return np.concatenate([plan.ravel(), decided[:, self._is_free].ravel(), design])
 
 
 class Parts(NamedTuple):
@@ -147,20 +145,8 @@ class Uncertainty(Record):
 
     @cached_property
     def bounds(self) -> Bounds:
-        lower, upper = (
-            np.concatenate(
-                [
-                    np.tile(w, self.steps),
-                    p,
-                    np.tile(noise, self.noisy_steps),
-                    [end] * self.has_instant,
-                ]
-            )
-            for w, p, noise, end in zip(
-                self.w_bounds, self.p_bounds, self.noise_bounds, (0.0, 1.0), strict=True
-            )
-        )
-        return lower, upper
+        lower, upper = map(self.join, self.w_bounds, self.p_bounds, self.noise_bounds, (0.0, 1.0))
+        return lower[0], upper[0]
 
     @cached_property
     def symbols(self) -> Any:
@@ -176,31 +162,34 @@ class Uncertainty(Record):
         """The middle of the bounds. Zero is no natural value for a mass or a rate."""
         return (self.p_bounds[0] + self.p_bounds[1]) / 2
 
-    def split(self, points: Array) -> Parts:
-        shapes = [
-            (self.steps, self.nominal_w.size),
-            (self.nominal_p.size,),
-            (self.noisy_steps, self.noise_bounds[0].size),
-            (int(self.has_instant),),
-        ]
-        parts = np.split(points, np.cumsum([np.prod(shape) for shape in shapes[:-1]]), axis=1)
-        return Parts(*(a.reshape(len(a), *shape) for a, shape in zip(parts, shapes, strict=True)))
+    @property
+    def shapes(self) -> list[tuple[int, ...]]:
+        """Of each of the `Parts`, for one run."""
+        w, p, noise = (box[0].size for box in (self.w_bounds, self.p_bounds, self.noise_bounds))
+        return [(self.steps, w), (p,), (self.noisy_steps, noise), (int(self.has_instant),)]
 
-    @staticmethod
-    def join(*parts: Array) -> Array:
-        """The reverse of `split`."""
-        return np.hstack([part.reshape(len(part), np.prod(part.shape[1:])) for part in parts])
+    def split(self, points: Array) -> Parts:
+        parts = np.split(points, np.cumsum([prod(shape) for shape in self.shapes[:-1]]), axis=1)
+        return Parts(*(a.reshape(len(a), *s) for a, s in zip(parts, self.shapes, strict=True)))
+
+    def join(self, disturbances: Array, p: Array, noise: Array, instant: Any = 1.0) -> Array:
+        """The reverse of `split`. A part that is given for one run, or one step, is repeated."""
+        runs = np.broadcast_shapes((1,), disturbances.shape[:-2], p.shape[:-1], noise.shape[:-2])
+        points = np.empty((*runs, sum(map(prod, self.shapes))))
+        for view, part in zip(self.split(points), (disturbances, p, noise, instant), strict=True):
+            view[:] = part
+        return points
 
     def as_points(self, disturbances: Any, p: Any, noise: Any) -> Array:
         """A point for each run, from the arguments of `simulate`."""
         table, size = as_numbers("disturbances", disturbances), self.bounds[0].size
-        one_noise = self.noisy_steps, self.noise_bounds[0].size
-        if p is not None and not self.nominal_p.size:
+        one_run, (n_p,), one_noise, _ = self.shapes
+        if p is not None and not n_p:
             raise ValueError("p was given, but this problem has none. Omit it.")
         if noise is not None and 0 in one_noise:
             raise ValueError("noise was given, but it needs noise_bounds and feedback. Omit it.")
         are_whole = table.shape in ((size,), (size, 1)) or table.shape[1:] == (size,)
-        if are_whole and table.size and size > self.steps * self.nominal_w.size:
+        if are_whole and table.size and size > prod(one_run):
             if p is not None or noise is not None:
                 name = "noise" if p is None else "p"
                 raise ValueError(
@@ -208,18 +197,15 @@ class Uncertainty(Record):
                     f"contain {name} already. Omit {name}, or give the disturbances alone."
                 )
             return table.reshape(-1, size)
-        if table.any() and not self.nominal_w.size:
+        if table.any() and 0 in one_run:
             raise ValueError(
                 "disturbances were given, but this problem has no w. Give the constants as "
-                f"p=..., with a line of {self.nominal_p.size} numbers for each run."
+                f"p=..., with a line of {n_p} numbers for each run."
             )
         parts = {
-            "disturbances": _as_runs("disturbances", table, (self.steps, self.nominal_w.size)),
-            "p": self.nominal_p[None]
-            if p is None
-            else as_lines("p", p, self.nominal_p.size, "run"),
+            "disturbances": _as_runs("disturbances", table, one_run),
+            "p": self.nominal_p[None] if p is None else as_lines("p", p, n_p, "run"),
             "noise": _as_runs("noise", 0 if noise is None else noise, one_noise),
-            "instant": np.ones((1, int(self.has_instant))),
         }
         batches = {name: len(part) for name, part in parts.items() if len(part) > 1}
         if len(set(batches.values())) > 1:
@@ -227,19 +213,18 @@ class Uncertainty(Record):
             raise ValueError(
                 f"{counts}. Give as many of each, or a single one to use in every run."
             )
-        runs = max(batches.values(), default=1)
-        return self.join(*(np.repeat(part, runs // len(part), axis=0) for part in parts.values()))
+        return self.join(**parts)
 
 
-def _as_runs(name: str, value: Any, one_run: tuple[int, int]) -> Array:
-    """A flat line for each run, from one table of the shape `one_run`, or from several."""
-    table, flat = as_numbers(name, value), one_run[0] * one_run[1]
+def _as_runs(name: str, value: Any, one_run: tuple[int, ...]) -> Array:
+    """A table of the shape `one_run` for each run, from one such table or from several."""
+    table, flat = as_numbers(name, value), prod(one_run)
     if not flat:
-        return np.empty((1, 0))
+        return np.empty((1, *one_run))
     if table.shape[1:] in (one_run, (flat,)) and table.size:
-        return table.reshape(len(table), flat)
+        return table.reshape(len(table), *one_run)
     if table.ndim == 0 or table.shape in (one_run, one_run[1:], (flat,), (flat, 1)):
-        return as_table(name, table, one_run).reshape(1, flat)
+        return as_table(name, table, one_run)[None]
     raise ValueError(
         f"{name} has shape {table.shape}. Give {one_run} or ({flat},) for one run, with an index "
         "in front for several."

@@ -1,7 +1,7 @@
 """Model predictive control: solve, apply the first input, meet a disturbance, and solve again.
 
-`recede` is that loop. The `Controller` knows only the model and the measured state.
-The `Plant` is the system that it acts on, which holds the true disturbances and constants.
+The `Controller` knows only the model and the measured state. The `Plant` is a system for it to act
+on, which holds the true disturbances and constants. `Plant.run` is the loop of the two.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,7 @@ import numpy as np
 from ...solvers.api import checked_options, solve
 from ...solvers.monitoring import Report, numerical_work
 from ...statement.inputs import Array, as_lines, as_vector, warn
-from ...statement.results import Result, Round, show_vector
+from ...statement.results import Result, show_vector
 from .horizon import Horizon
 from .reading import StepPoint
 from .review import ControlProblem
@@ -48,73 +48,17 @@ class ClosedLoop:
         return self.message
 
 
-class StepFailed(Exception):
-    """The loop cannot take this step. The message says why."""
-
-
-def recede(
-    horizon: Horizon, steps: int, controller: "Controller", plant: "Plant", report: Report
-) -> ClosedLoop:
-    here = plant.start
-    taken: list[StepPoint] = []
-    results: list[Result] = []
-    message = f"The loop ran all {steps} steps."
-    for k in range(steps):
-        report(f"step {k + 1} of {steps}")
-        measured = plant.measured(k, here)
-        results.append(result := controller._solve(measured))
-        try:
-            if not result.success:
-                raise StepFailed(f'its solve ended with "{result.status}". {result.message}')
-            *_, design = horizon.policy.split(result.u)
-            point = here._replace(u=controller._apply(measured, result), design=design)
-            point = point._replace(w=plant.disturbance(k, point))
-            here = point.at_next_node(plant.next_state(point), horizon.signal_from(k)[1])
-        except StepFailed as reason:
-            message = f"The loop stopped at step {k}, in the state {show_vector(here.x)}: {reason}"
-            if horizon.has_bias and not result.success:
-                message += BIAS_HINT
-            break
-        taken.append(point)
-    run = _as_trajectories(horizon, plant, taken, here)
-    return ClosedLoop(run, tuple(results), len(taken) == steps, message)
-
-
-def _as_trajectories(
-    horizon: Horizon, plant: "Plant", taken: list[StepPoint], end: StepPoint
-) -> Trajectories:
-    stage, steps = horizon.stage, len(taken)
-
-    def table(lines: list[Array], symbol: ca.SX) -> Array:
-        return np.reshape(lines, (1, len(lines), symbol.numel()))
-
-    # A step is judged with the design that it was planned with, at its end too.
-    g = [
-        float(value)
-        for start, reached in pairwise([*taken, end])
-        for value in stage.path(start, reached._replace(design=start.design), INSTANTS)
-    ]
-    return Trajectories(
-        states=table([point.x for point in [*taken, end]], stage.symbols.x),
-        inputs=table([point.u for point in taken], stage.symbols.u),
-        disturbances=table([point.w for point in taken], stage.symbols.w),
-        cost=np.array([sum(float(stage.cost(*point)) for point in taken)], dtype=float),
-        g=np.reshape(g, (1, steps * stage.path_count)),
-        admissible=np.array([plant.is_admissible(taken)]),
-        p=plant.p[None] if plant.p.size else None,
-        times=stage.times(taken),
-        u_bounds=horizon.policy.u_bounds,
-        noise=plant.noise[None, :steps] if plant.noise.size else None,
-    )
-
-
-def check_can_recede(horizon: Horizon, steps: int) -> None:
+def _check_signal(horizon: Horizon, steps: int) -> None:
     lines, needed = len(horizon.signal_values), steps + horizon.steps
     if 1 < lines < needed:
         raise ValueError(
             f"signal_values has {lines} lines, but the last of {steps} plans looks ahead to node "
             f"{needed - 1}. Give at least {needed} lines, or fewer steps."
         )
+
+
+def check_can_recede(horizon: Horizon, steps: int) -> None:
+    _check_signal(horizon, steps)
     symbols = horizon.stage.symbols
     if not symbols.u.numel():
         raise ValueError("u is missing, so a controller has nothing to apply. Solve problem().")
@@ -136,7 +80,7 @@ class SafePlan(NamedTuple):
 
     node: int  # at which it begins
     result: Result
-    nominal: list[StepPoint]  # its undisturbed run, with the planned inputs; one for each step
+    nominal: list[StepPoint]  # with the planned inputs; see `Horizon.nominal_run`
     gains: Array
 
     def input(self, node: int, x: Array) -> Array:
@@ -172,7 +116,7 @@ class Controller:
         the controller is still at the same step.
         """
         measured = as_vector("measured", measured, self._horizon.x0.numel_out())
-        check_can_recede(self._horizon, self._node + 1)
+        _check_signal(self._horizon, self._node + 1)
         self.result = result = self._solve(measured)
         if not result.success:
             failure = f'The solve at step {self._node} ended with "{result.status}"'
@@ -185,61 +129,53 @@ class Controller:
         signal = self._horizon.signal_from(self._node).ravel()
         problem = self._problem.at(np.r_[self._values, measured, self._u_previous, signal])
         if (safe := self._safe) is not None:
-            guess = self._shifted_decision(safe, measured).clip(*problem.u_bounds)
-            warm = replace(safe.result, u=guess, history=self._shifted_round(safe))
-            result = solve(problem, u0=warm, **self._options)
+            result = solve(problem, u0=self._shifted(safe, measured), **self._options)
             if result.success or result.status == "time limit":
                 return result
         return solve(problem, **self._options)
 
     def _apply(self, measured: Array, result: Result) -> Array:
         """Keep the plan if it is safe, and move on by one step. Returns that step's input."""
-        horizon, uncertainty = self._horizon, self._horizon.uncertainty
+        horizon = self._horizon
         if result.success:
             plan, gains, design = horizon.policy.split(result.u)
-            signal, nominal = horizon.signal_from(self._node), []
-            point = horizon.first_point(uncertainty.nominal_p, design, self._values)
-            point = point._replace(x=measured, u_previous=self._u_previous, signal=signal[0])
-            for u, line in zip(plan, signal[1:], strict=True):
-                nominal.append(point._replace(u=u))
-                point = horizon.stage.next_point(nominal[-1], line)
+            signal = horizon.signal_from(self._node)
+            first = horizon.first_point(horizon.uncertainty.nominal_p, design, self._values)
+            first = first._replace(x=measured, u_previous=self._u_previous, signal=signal[0])
+            nominal = horizon.nominal_run(first, plan, signal)
             self._safe = SafePlan(self._node, result, nominal, gains)
         assert self._safe is not None
         u = self._safe.input(self._node, measured).clip(*horizon.policy.u_bounds)
         self._node, self._u_previous = self._node + 1, u[: self._u_previous.size].copy()
         return u
 
-    def _shifted_decision(self, safe: SafePlan, measured: Array) -> Array:
-        """What the safe plan would do from here on, with its last step repeated."""
-        policy, age = self._horizon.policy, self._node - safe.node
+    def _shifted(self, safe: SafePlan, measured: Array) -> Result:
+        """A warm start: what the safe plan would do from here on, with its scenarios."""
+        policy, uncertainty = self._horizon.policy, self._horizon.uncertainty
+        age = self._node - safe.node
+
+        def shift(steps: Array, axis: int = 0) -> Array:
+            """Without the steps that have passed, and with the last one repeated in their place."""
+            return steps.take(age + np.arange(steps.shape[axis]), axis=axis, mode="clip")
+
         plan, gains, design = policy.split(safe.result.u)
         corrected, x = plan.copy(), measured
         for k in range(age, len(plan)) if policy.has_feedback else ():
             corrected[k] = safe.input(safe.node + k, x)
-            point = safe.nominal[k]._replace(x=x, u=corrected[k])
-            x = self._horizon.stage.next_point(point, point.signal).x
-        return policy.pack(
-            "plan",
-            _shifted(np.where(np.isfinite(corrected), corrected, plan), age),
-            _shifted(gains, age) if policy.has_feedback else None,
-            design if design.size else None,
-        )
+            x = self._horizon.stage.next_state(safe.nominal[k]._replace(x=x, u=corrected[k]))
+        plan = np.where(np.isfinite(corrected), corrected, plan)
+        guess = policy.join(shift(plan), shift(gains), design).clip(*policy.bounds)
 
-    def _shifted_round(self, safe: SafePlan) -> tuple[Round, ...]:
-        """The plan's last round, if there is one, with its scenarios moved on to this step."""
-        if not safe.result.history:
-            return ()
-        last, uncertainty = safe.result.history[-1], self._horizon.uncertainty
-        disturbances, p, noise, instant = uncertainty.split(last.scenarios)
-        disturbances, noise = (
-            _shifted(part, self._node - safe.node, axis=1) for part in (disturbances, noise)
-        )
-        return (replace(last, scenarios=uncertainty.join(disturbances, p, noise, instant)),)
+        rounds = []
+        for last in safe.result.history[-1:]:
+            disturbances, p, noise, instant = uncertainty.split(last.scenarios)
+            scenarios = uncertainty.join(shift(disturbances, 1), p, shift(noise, 1), instant)
+            rounds.append(replace(last, scenarios=scenarios))
+        return replace(safe.result, u=guess, history=tuple(rounds))
 
 
-def _shifted(steps: Array, count: int, axis: int = 0) -> Array:
-    """Without the first `count` steps, and with the last one repeated in their place."""
-    return steps.take(count + np.arange(steps.shape[axis]), axis=axis, mode="clip")
+class StepFailed(Exception):
+    """The loop cannot take this step. The message says why."""
 
 
 class Plant:
@@ -262,16 +198,36 @@ class Plant:
         self._sets_of_w, self._sets_of_p = simulator.sets_of_w, simulator.sets_of_p
         self._disturbances = self._read_disturbances(disturbances, steps)
         design = self._horizon.policy.typical_design()
-        self.p = self._read_p(p, np.append(design, values))
-        self.noise = self._read_noise(noise, steps)
-        self.start = self._horizon.first_point(self.p, design, values)
-        self._bias = self._horizon.bias(self.p, design, values).full().ravel()
+        p = self._read_p(p, np.append(design, values))
+        self._noise = self._read_noise(noise, steps)  # a line for each step, which may be empty
+        self._start = self._horizon.first_point(p, design, values)
 
-    def measured(self, k: int, point: StepPoint) -> Array:
-        """What the controller is told of the state at step k."""
-        return np.asarray(point.x + (self.noise[k] if self.noise.size else -self._bias))
+    def run(self, controller: Controller, report: Report) -> ClosedLoop:
+        """Measure, solve, apply and move on, until the steps run out or one fails."""
+        horizon, here, steps = self._horizon, self._start, len(self._noise)
+        bias = horizon.bias(*here.constants).full().ravel()
+        taken: list[StepPoint] = []
+        results: list[Result] = []
+        message = f"The loop ran all {steps} steps."
+        try:
+            for k, noise in enumerate(self._noise):
+                report(f"step {k + 1} of {steps}")
+                measured = here.x + (noise if noise.size else -bias)
+                results.append(result := controller._solve(measured))
+                if not result.success:
+                    why = result.message + BIAS_HINT * horizon.has_bias
+                    raise StepFailed(f'its solve ended with "{result.status}". {why}')
+                *_, design = horizon.policy.split(result.u)
+                point = here._replace(u=controller._apply(measured, result), design=design)
+                point = point._replace(w=self._disturbance(k, point))
+                here = point.at_next_node(self._next_state(point), horizon.signal_from(k)[1])
+                taken.append(point)
+        except StepFailed as reason:
+            message = f"The loop stopped at step {k}, in the state {show_vector(here.x)}: {reason}"
+        run = self._trajectories(taken, here)
+        return ClosedLoop(run, tuple(results), len(taken) == steps, message)
 
-    def disturbance(self, k: int, point: StepPoint) -> Array:
+    def _disturbance(self, k: int, point: StepPoint) -> Array:
         """The w of step k, once its input is known."""
         if callable(self._disturbances):
             w = self._disturbances(k, point.x.copy(), point.u.copy())
@@ -287,26 +243,47 @@ class Plant:
             )
         return np.asarray(drawn[0])
 
-    def next_state(self, point: StepPoint) -> Array:
+    def _next_state(self, point: StepPoint) -> Array:
         if self._dynamics is not None:
             reached = self._dynamics(point.x.copy(), point.u.copy(), point.w.copy())
             return as_vector("plant(x, u, w)", reached, point.x.size)
-        reached = self._horizon.stage.next_point(point, point.signal).x
+        reached = self._horizon.stage.next_state(point)
         if not np.isfinite(reached).all():
             raise StepFailed(
                 "the next state is NaN or infinite. Check that the dynamics are defined for "
                 f"w = {point.w}; if they are implicit, raise newton_iterations."
             )
-        return np.asarray(reached)
+        return reached
 
-    def is_admissible(self, taken: list[StepPoint]) -> bool:
-        """Whether each step's w, p and noise lay in the sets that the controller planned for."""
+    def _trajectories(self, taken: list[StepPoint], end: StepPoint) -> Trajectories:
+        stage, steps = self._horizon.stage, len(taken)
+        # A step is judged with the design that it was planned with, at its end too.
+        g = [
+            float(value)
+            for start, reached in pairwise([*taken, end])
+            for value in stage.path(start, reached._replace(design=start.design), INSTANTS)
+        ]
+        return Trajectories(
+            states=np.array([[point.x for point in [*taken, end]]]),
+            inputs=np.reshape([point.u for point in taken], (1, steps, end.u.size)),
+            disturbances=np.reshape([point.w for point in taken], (1, steps, end.w.size)),
+            cost=np.array([sum(float(stage.cost(*point)) for point in taken)], dtype=float),
+            g=np.array([g], dtype=float),
+            admissible=np.array([all(map(self._is_admissible, taken, self._noise))]),
+            p=end.p[None] if end.p.size else None,
+            times=stage.times(taken),
+            u_bounds=self._horizon.policy.u_bounds,
+            noise=self._noise[None, :steps] if self._noise.size else None,
+        )
+
+    def _is_admissible(self, point: StepPoint, noise: Array) -> bool:
+        """Whether a step's w, p and noise lay in the sets that the controller planned for."""
         tol, (lower, upper) = ADMISSIBLE_TOLERANCE, self._horizon.uncertainty.noise_bounds
-        return all(
+        known = np.r_[point.design, point.parameters]
+        return (
             self._sets_of_w.contain(np.hstack(point.all_but_w), point.w[None], tol)[0]
-            and self._sets_of_p.contain(np.r_[point.design, point.parameters], self.p[None], tol)[0]
+            and self._sets_of_p.contain(known, point.p[None], tol)[0]
             and np.allclose(noise, noise.clip(lower, upper), rtol=0, atol=tol)
-            for point, noise in zip(taken, self.noise, strict=False)
         )
 
     def _read_disturbances(self, value: Any, steps: int) -> Any:

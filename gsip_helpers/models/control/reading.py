@@ -12,6 +12,7 @@ from ...statement.expressions import (
     as_plain_symbols,
     as_symbols,
     explain_truth_value,
+    stacked,
 )
 from ...statement.inputs import Array, Bounds, Symbolic, as_bounds, as_lines, as_vector, is_symbolic
 
@@ -50,7 +51,6 @@ class StepPoint(NamedTuple):
 OF_A_STEP = StepPoint._fields
 OF_A_NODE = tuple(name for name in OF_A_STEP if name not in ("u", "w"))  # the last has no input
 CONSTANTS = ("p", "design", "parameters")  # the same at every step
-VARYING = tuple(name for name in OF_A_STEP if name not in CONSTANTS)
 
 
 class SymbolReader:
@@ -76,12 +76,17 @@ class SymbolReader:
         """Whether a plain expression contains any of these symbols."""
         return any(ca.depends_on(expression, self.plain[k]) for k in names if self.size(k))
 
+    def is_constant(self, expression: Any) -> bool:
+        """Whether it is in the `CONSTANTS` alone, and so the same at every step."""
+        varying = [name for name in OF_A_STEP if name not in CONSTANTS]
+        return self.contains(expression, CONSTANTS) and not self.contains(expression, varying)
+
     def named(
-        self, name: str, value: Symbolic, allowed: Sequence[str] = OF_A_STEP, *, like: str = "g"
+        self, name: str, value: Symbolic, meaning: str | None, allowed: Sequence[str] = OF_A_STEP
     ) -> Named:
-        """Entries that mean what those of the GSIP's argument `like` mean."""
+        """Constraints that mean, say, "<= 0"; or with no `meaning`, plain expressions."""
         try:
-            column, names = as_named_rows(name, value, self._given, self.plain, like)
+            column, names = as_named_rows(name, value, self._given, self.plain, meaning)
         except StraySymbols as error:
             raise ValueError(
                 f"{error} Or declare it: as p if it is an uncertain constant, as design if it is "
@@ -99,8 +104,7 @@ class SymbolReader:
         self, name: str, value: Symbolic, size: int, allowed: Sequence[str] = OF_A_STEP
     ) -> Any:
         """Exactly `size` expressions."""
-        like = "h_eq" if name == "implicit" else "objective"
-        column = as_column(self.named(name, value, allowed, like=like))
+        column = as_column(self.named(name, value, "== 0" if name == "implicit" else None, allowed))
         if column.numel() != size:
             is_scalar = name in ("stage_cost", "terminal_cost", "dt")
             wanted = "one expression" if is_scalar else f"{size}, one for each state"
@@ -117,7 +121,7 @@ class SymbolReader:
         """What is measured at a node. By default it is the state."""
         if output is None:
             return self.plain["x"]
-        column = as_column(self.named("output", output, OF_A_NODE, like="objective"))
+        column = as_column(self.named("output", output, None, OF_A_NODE))
         if not column.numel():
             raise ValueError("output has no entries. Give what is measured, such as x[0].")
         return column
@@ -134,13 +138,12 @@ class SymbolReader:
         # The functions may use the user's own constants, which do not mix with another kind.
         if any(isinstance(self._given.get(name), ca.MX) for name in CONSTANTS):
             given = {name: ca.MX.sym(name, *shape) for name, shape in shapes.items()}
-        constants = {name: self._given[name] for name in CONSTANTS if name in self._given}
+        symbols = given | {name: self._given[name] for name in CONSTANTS if name in self._given}
         plain = plain | {name: self.plain[name] for name in CONSTANTS}
         columns = []
-        for like, function in (("h", h_across), ("h_eq", h_eq_across)):
-            name, symbols = f"{like}_across", given | constants
+        for name, function, meaning in (("h", h_across, ">= 0"), ("h_eq", h_eq_across, "== 0")):
             value = None if function is None else _call(name, function, list(given.values()))
-            columns.append(as_named_rows(name, value, symbols, plain, like)[0])
+            columns.append(as_named_rows(f"{name}_across", value, symbols, plain, meaning)[0])
         return ca.Function("across", list(plain.values()), columns)
 
     def bounds(self, symbol: str, value: Any, *, may_be_infinite: bool = False) -> Bounds:
@@ -184,17 +187,17 @@ class SymbolReader:
 def _call(name: str, function: Any, trajectories: list[Any]) -> Symbolic:
     if not callable(function):
         raise TypeError(
-            f"{name} must be a function of whole trajectories, such as "
+            f"{name}_across must be a function of whole trajectories, such as "
             "lambda states, inputs, disturbances: 1 - casadi.sumsqr(disturbances). "
-            f"A constraint that holds at each step belongs in {name.removesuffix('_across')}."
+            f"A constraint that holds at each step belongs in {name}."
         )
     try:
         return function(*trajectories)
     except RuntimeError as error:
         if remedy := explain_truth_value(error):
-            raise TypeError(f"{name} stopped on a symbol. {remedy}") from error
+            raise TypeError(f"{name}_across stopped on a symbol. {remedy}") from error
         raise
 
 
 def as_column(rows: Named) -> Any:
-    return ca.vertcat(ca.SX(0, 1), *(entry for _, entry in rows))
+    return stacked(entry for _, entry in rows)

@@ -11,20 +11,18 @@ The review follows some extreme runs of the plan, and looks at the set at each o
 it reports it has seen; but like any search it can miss something.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+import threading
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
 
 from ...solvers.monitoring import numerical_work
 from ...statement.evaluation import Batched
-from ...statement.expressions import Checked
-from ...statement.inputs import Array, warn
+from ...statement.inputs import Array, check_count_of_constraints, warn
 from ...statement.problems import GSIP
 from ...statement.results import Result, show_vector
 from .horizon import Horizon
-from .layout import Record
 from .simulation import Mask, SetFamily
 
 RUNS = 24  # of each of five kinds: enough to meet the ends of a tube, at little cost
@@ -46,15 +44,17 @@ class ControlProblem(GSIP):
             w=horizon.uncertainty.symbols,
             u_bounds=horizon.policy.bounds,
             w_bounds=horizon.uncertainty.bounds,
-            objective=Checked(run.cost),
-            g=Checked(run.g),
-            h=Checked(run.h),
-            h_eq=Checked(run.h_eq),
+            objective=0,
             u0=horizon.first_guess,
             parameters=known,
             parameter_values=np.zeros(known.numel()),
         )
-        self.g_names, self.horizon, self._review = run.g_names, horizon, Review(horizon)
+        # The step's expressions have been read and checked, so the run's are taken as they are.
+        blocks = {"objective": run.cost, "g": run.g, "h": run.h, "h_eq": run.h_eq}
+        for name, block in blocks.items():
+            check_count_of_constraints(name, block.numel())
+            self._stated[name] = block
+        self.g_names, self.horizon = run.g_names, horizon
 
     @numerical_work()
     def reviewed(self, result: Result) -> Result:
@@ -64,8 +64,7 @@ class ControlProblem(GSIP):
         is_vacuous = result.objective == -np.inf or (rows.size and np.isneginf(rows).all())
         if not (result.success or is_vacuous) or given.size != self.horizon.given.numel():
             return result  # there is no answer; or this is a solver's copy, with other parameters
-        scenarios = result.history[-1].scenarios if result.history else np.empty(0)
-        for doubt, place in self._review.doubts(given, scenarios.reshape(-1, self.w.numel())):
+        for doubt, place in self._doubts(given, result):
             warn(doubt)
             result = replace(result, message=f"{result.message} Warning: {doubt} {place}")
         if result.success and is_vacuous:
@@ -73,17 +72,43 @@ class ControlProblem(GSIP):
             return replace(result, status="unbounded", message=f"{verdict} {result.message}")
         return result
 
+    def _doubts(self, given: Array, result: Result) -> list[tuple[str, str]]:
+        if not self.horizon.stage.conditions.nnz_out() or 0 in self.horizon.uncertainty.shapes[0]:
+            return []
+        # A review's functions keep their work arrays between calls, so threads cannot share one.
+        if (key := ("review", threading.get_ident())) not in self.compiled:
+            self.compiled[key] = Review(self.horizon)
+        scenarios = result.history[-1].scenarios if result.history else np.empty(0)
+        return self.compiled[key].doubts(given, scenarios.reshape(-1, self.w.numel()))
 
-@dataclass(frozen=True, eq=False)
-class Review(Record):
+
+class Review:
     """A *situation* is all that one step's set can depend on: the state, the input, and so on."""
 
-    horizon: Horizon
+    def __init__(self, horizon: Horizon) -> None:
+        self.horizon, stage, run = horizon, horizon.stage, horizon.run
+        symbols = [horizon.given, horizon.uncertainty.symbols]
+        self._run = Batched(symbols, [run.situations, run.h, run.h_eq])
+        lower, upper = horizon.uncertainty.w_bounds
+        self._sets = SetFamily.of_a_step(stage, (lower, upper))
+
+        # The same sets, in a far larger box. A side at 0 stays.
+        margin = DISTANT * (upper - lower)
+        wide_box = lower - margin * (lower != 0), upper + margin * (upper != 0)
+        self._wide_sets = SetFamily.of_a_step(stage, wide_box)
+
+        # Which entries of a situation move the set. A parameter counts as the number it is.
+        point = stage.symbols
+        held = ca.SX.sym("held", point.parameters.numel())
+        conditions = ca.vertcat(*stage.conditions(*point._replace(parameters=held)))
+        self._moving = np.array(ca.which_depends(conditions, ca.vertcat(*point.all_but_w), 1))
+
+        # Which entries of w share a condition with another.
+        contains = ca.DM.ones(ca.jacobian_sparsity(conditions, point.w)).full()
+        self._tied = contains[contains.sum(axis=1) > 1].any(axis=0)
 
     def doubts(self, given: Array, scenarios: Array) -> list[tuple[str, str]]:
         """For the first empty set and the first cut one: what is wrong, and in which state."""
-        if not (self.horizon.stage.conditions.nnz_out() and self._sets.size):
-            return []
         rng = np.random.default_rng(0)
         points = np.vstack([scenarios[-RUNS:], self._targets(given, rng)])
         situations, is_reached, is_empty = self._follow(given, points, rng)
@@ -139,7 +164,9 @@ class Review(Record):
             here = np.split(self._run(given, points)[0], horizon.steps, axis=1)[k]
             is_reached[k] &= np.isfinite(here).all(axis=1)
             w, is_inside = sets.region.project(here, pushes[:, k])
-            if (lost := is_reached[k] & ~is_inside & ~self._nearly_hold(here, w)).any():
+            if (lost := is_reached[k] & ~is_inside).any():  # rare, and the next test is costly
+                lost &= ~self._nearly_hold(here, w)
+            if lost.any():
                 w[lost] = sets.draw(here[lost], rng)  # a projection can miss a set that is there
                 is_empty[k, lost] = ~self._nearly_hold(here[lost], w[lost])
             is_reached[k + 1] = is_reached[k] & ~is_empty[k]
@@ -195,37 +222,3 @@ class Review(Record):
                     has_end = reach(outwards) - sign * side[j] < 1.5 * beyond  # else it doubles
                     is_cut |= (is_beyond & has_end)[copies.ravel()]
         return is_cut
-
-    @cached_property
-    def _run(self) -> Batched:
-        horizon, run = self.horizon, self.horizon.run
-        symbols = [horizon.given, horizon.uncertainty.symbols]
-        return Batched(symbols, [run.situations, run.h, run.h_eq])
-
-    @cached_property
-    def _sets(self) -> SetFamily:
-        return SetFamily.of_a_step(self.horizon.stage, self.horizon.uncertainty.w_bounds)
-
-    @cached_property
-    def _wide_sets(self) -> SetFamily:
-        """The same sets, in a far larger box. A side at 0 stays."""
-        lower, upper = self.horizon.uncertainty.w_bounds
-        margin = DISTANT * (upper - lower)
-        box = lower - margin * (lower != 0), upper + margin * (upper != 0)
-        return SetFamily.of_a_step(self.horizon.stage, box)
-
-    @cached_property
-    def _moving(self) -> Mask:
-        """Which entries of a situation move the set. A parameter counts as the number it is."""
-        stage = self.horizon.stage
-        held = ca.SX.sym("held", stage.symbols.parameters.numel())
-        conditions = ca.vertcat(*stage.conditions(*stage.symbols._replace(parameters=held)))
-        return np.array(ca.which_depends(conditions, ca.vertcat(*stage.symbols.all_but_w), 1))
-
-    @cached_property
-    def _tied(self) -> Mask:
-        """Which entries of w share a condition with another."""
-        point = self.horizon.stage.symbols
-        conditions = ca.vertcat(*self.horizon.stage.conditions(*point))
-        contains = ca.DM.ones(ca.jacobian_sparsity(conditions, point.w)).full()
-        return np.asarray(contains[contains.sum(axis=1) > 1].any(axis=0))

@@ -101,8 +101,8 @@ class Simulator(Record):
             )
         disturbances, p, noise, _ = horizon.uncertainty.split(points)
         plan, _, design = horizon.policy.split(decision)
-        timing = StepPoint(0, 0, 0, 0, design, None, 0, values)
-        timings = [timing._replace(signal=line) for line in horizon.signal_from(0)[:-1]]
+        signal = horizon.signal_from(0)[:-1]
+        timings = (StepPoint(0, 0, 0, 0, design, line, 0, values) for line in signal)
         return Trajectories(
             states=states.reshape(runs, horizon.steps * refine + 1, -1),
             inputs=inputs.reshape(runs, *plan.shape).repeat(refine, axis=1),
@@ -148,20 +148,18 @@ class Simulator(Record):
         plan, gains, design = horizon.policy.split(decision)
         signal, designs, parameters = horizon.signal_from(0), *map(for_each_run, (design, values))
         p = self.sets_of_p.draw(np.c_[designs, parameters], rng)
-        one_noise = uncertainty.noisy_steps, uncertainty.noise_bounds[0].size
-        noise = rng.uniform(*uncertainty.noise_bounds, (runs, *one_noise))
+        noise = rng.uniform(*uncertainty.noise_bounds, (runs, *uncertainty.shapes[2]))
 
-        nominal = horizon.first_point(uncertainty.nominal_p, design, values)
+        first = horizon.first_point(uncertainty.nominal_p, design, values)
         (x0,) = Batched.of(horizon.x0)(p, designs, parameters)
-        points = StepPoint(*map(for_each_run, nominal))._replace(x=x0, p=p)
+        points = StepPoint(*map(for_each_run, first))._replace(x=x0, p=p)
         advance, output, drawn = Batched.of(stage.advance), Batched.of(stage.output), []
-        for k in range(horizon.steps):
+        for k, nominal in enumerate(horizon.nominal_run(first, plan, signal)):
             checkpoint()
             applied = for_each_run(plan[k])
             if horizon.policy.has_feedback:
                 measured = output(*points)[0] + (noise[:, k] if noise.size else 0)
                 applied += (measured - output(*nominal)[0]) @ gains[k].T
-                nominal = stage.next_point(nominal._replace(u=plan[k]), signal[k + 1])
             points = points._replace(u=applied)
             given = np.hstack(points.all_but_w)
             points = points._replace(w=self.sets_of_w.draw(given, rng))
@@ -172,9 +170,7 @@ class Simulator(Record):
                 raise _implicit_failure(k, int(failed.argmax()))
             drawn.append(points.w)
             points = points.at_next_node(reached, for_each_run(signal[k + 1]))
-        return uncertainty.join(
-            np.stack(drawn, axis=1), p, noise, np.ones((runs, int(uncertainty.has_instant)))
-        )
+        return uncertainty.join(np.stack(drawn, axis=1), p, noise)
 
     @cached_property
     def sets_of_w(self) -> "SetFamily":

@@ -7,7 +7,7 @@ implicit equation becomes a fixed number of Newton iterations. So each step also
 0 if they converged, and NaN if they did not.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -16,16 +16,7 @@ import numpy as np
 
 from ...solvers.monitoring import checkpoint
 from ...statement.inputs import Array, Symbolic, as_count, as_positive, is_symbolic
-from .reading import (
-    CONSTANTS,
-    OF_A_NODE,
-    OF_A_STEP,
-    VARYING,
-    Named,
-    StepPoint,
-    SymbolReader,
-    as_column,
-)
+from .reading import OF_A_NODE, OF_A_STEP, Named, StepPoint, SymbolReader, as_column
 
 
 class Stage:
@@ -55,22 +46,24 @@ class Stage:
         terminal_g: Symbolic,
         h: Symbolic,
         h_eq: Symbolic,
-        output: Symbolic,
+        measured: Any,
     ) -> None:
         point = StepPoint(*(read.plain[name] for name in StepPoint._fields))
 
         def function(name: str, *results: Any) -> ca.Function:
             return ca.Function(name, list(point), list(results))
 
-        def is_constant(constraint: Any) -> bool:
-            return read.contains(constraint, CONSTANTS) and not read.contains(constraint, VARYING)
+        def split(rows: Named) -> tuple[Named, Named]:
+            """The constraints that are stated only once, and the others."""
+            once = [row for row in rows if read.is_constant(row[1])]
+            return once, [row for row in rows if not read.is_constant(row[1])]
 
         reached, failure, fraction, dt, self.substeps = transition
         self.flow = ca.Function("flow", [*point, fraction], ca.cse([reached + failure, failure]))
         self.advance = function("advance", *ca.cse(list(self.flow(*point, 1))))
         self.dt = None if dt is None else function("dt", dt)
-        self.output = function("output", read.output(output))
-        between = read.named("g_between", g_between)
+        self.output = function("output", measured)
+        between = read.named("g_between", g_between, "<= 0")
         self.between = function("between", as_column(between))
         if dt is None and g_between is not None:
             raise ValueError(
@@ -79,19 +72,16 @@ class Stage:
             )
         self.cost = function("cost", read.values("stage_cost", stage_cost, 1))
 
-        g_once, g = _split(read.named("g", g), is_constant)
+        g_once, g = split(read.named("g", g, "<= 0"))
         self._path = function("path", as_column(g))
         self._on_state = [not read.contains(one, ("u", "w", "u_previous")) for _, one in g]
-        last = read.named("terminal_g", terminal_g, OF_A_NODE)
-        self.terminal = function(
-            "terminal",
-            read.values("terminal_cost", terminal_cost, 1, OF_A_NODE),
-            as_column(last + g_once),
-        )
+        last = read.named("terminal_g", terminal_g, "<= 0", OF_A_NODE)
+        last_cost = read.values("terminal_cost", terminal_cost, 1, OF_A_NODE)
+        self.terminal = function("terminal", last_cost, as_column(last + g_once))
         self._names = [[name for name, _ in rows] for rows in (g, between, last, g_once)]
 
-        h_once, h = map(as_column, _split(read.named("h", h, like="h"), is_constant))
-        h_eq_once, h_eq = map(as_column, _split(read.named("h_eq", h_eq, like="h_eq"), is_constant))
+        h_once, h = map(as_column, split(read.named("h", h, ">= 0")))
+        h_eq_once, h_eq = map(as_column, split(read.named("h_eq", h_eq, "== 0")))
         self.conditions = function("conditions", h, h_eq)
         self.conditions_on_p = ca.Function("on_p", point.constants, [h_once, h_eq_once])
 
@@ -116,9 +106,9 @@ class Stage:
         _, _, last, once = self._names
         return [f"{name}, node {node}" for name in last] + once
 
-    def next_point(self, point: StepPoint, signal: Array) -> StepPoint:
-        """One step in numbers. `signal` is that of the node which it reaches."""
-        return point.at_next_node(self.advance(*point)[0].full().ravel(), signal)
+    def next_state(self, point: StepPoint) -> Array:
+        """One step in numbers."""
+        return np.asarray(self.advance(*point)[0].full().ravel())
 
     def times(self, points: Iterable[StepPoint], refine: int = 1) -> Array | None:
         """The time at each node, or at `refine` instants of each step. Only an ODE has times."""
@@ -129,12 +119,10 @@ class Stage:
 
     def passage(self, start: StepPoint, refine: int) -> tuple[list[Any], Any]:
         """The states at the ends of `refine` equal parts of a step, and the failure."""
-        if refine == 1:
-            reached, failure = self.advance(*start)
-            return [reached], failure
         states, failure = [start.x], 0
         for _ in range(refine):
-            reached, failed = self.flow(*start._replace(x=states[-1]), 1 / refine)
+            here = start._replace(x=states[-1])
+            reached, failed = self.flow(*here, 1 / refine) if refine > 1 else self.advance(*here)
             states.append(reached)
             failure += failed
         return states[1:], failure
@@ -157,11 +145,6 @@ class Stage:
             on_the_way += [start._replace(x=x) for x in seen]
             rows += ca.vertsplit(reduce(ca.fmax, (self.between(*point) for point in on_the_way)))
         return rows
-
-
-def _split(rows: Named, test: Callable[[Any], bool]) -> tuple[Named, Named]:
-    """The entries that pass the test, and the others."""
-    return [row for row in rows if test(row[1])], [row for row in rows if not test(row[1])]
 
 
 # The dynamics.
