@@ -11,7 +11,7 @@ within 1e-12 of each other to be equal. So:
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -91,7 +91,7 @@ class GlobalSolver(maingo.Maingo):
     ) -> tuple[Minimum, float]:
         """Steps 1 to 3. Also returns the error that the tolerances allow."""
         with np.errstate(all="ignore"):
-            scaled = _scale(problem, targets.gap, strictness)
+            scaled = ScaledSubproblem(problem, targets.gap, strictness)
             origin, unit = scaled.objective_origin, scaled.objective_unit
             error = MAINGO_TOLERANCE * unit
             # MAiNGO gets half of the gap. The other half, or more, is set aside for its errors.
@@ -166,45 +166,39 @@ CENTRAL_SHARE = (0.1, 0.9)  # of the samples: a pole or an overflow should not s
 _EXPONENTS = {ca.OP_SQ: 2, ca.OP_FABS: 1, ca.OP_SQRT: 0.5, ca.OP_INV: -1}  # f(s a) = s**p f(a)
 
 
-class ScaledSubproblem(NamedTuple):
-    """`problem` is in the variables y = (x - origin) / unit, and its objective likewise."""
+class ScaledSubproblem:
+    """`problem` is the given one in the variables y = (x - origin) / unit, and its objective
+    likewise. It suits a bound within `gap`. Constraints get a size of at least `strictness`.
+    """
 
-    problem: Subproblem
-    origin: Array
-    unit: Array
-    objective_origin: float
-    objective_unit: float
+    def __init__(self, given: Subproblem, gap: float, strictness: float) -> None:
+        lower, upper = given.box
+        is_far = np.minimum(abs(lower), abs(upper)) > FAR_FROM_ZERO * (upper - lower)
+        self.origin = origin = np.where(is_far, lower, 0.0)
+        self.unit = unit = _power_of_two((upper - lower) / 2)
+        box = (lower - origin) / unit, (upper - origin) / unit
+
+        typical, change = _sizes_of(given)
+        sizes = np.maximum(typical, change)
+        divisors = _power_of_two(sizes / sizes.clip(strictness, LARGEST_CONSTRAINT))
+        # A nearly constant objective is not magnified beyond what the gap calls for.
+        divisors[0] = _power_of_two(max(change[0], gap))
+
+        # MAiNGO stops at a relative gap of its tolerance, which a large constant term would widen.
+        offsets = np.zeros(len(divisors))
+        if typical[0] > FAR_FROM_ZERO * change[0]:
+            offsets[0] = np.median(np.nan_to_num(given.values(given.samples)[:, 0]))
+        self.objective_origin, self.objective_unit = float(offsets[0]), float(divisors[0])
+
+        y = ca.SX.sym("y", len(unit))
+        functions = ca.substitute(given.functions, given.x, ca.DM(origin) + ca.DM(unit) * y)
+        functions = _magnify_operands(functions, y, (given.samples - origin) / unit)
+        functions = (functions - ca.DM(offsets)) / ca.DM(divisors)
+        parts = ca.vertsplit(functions, [0, 1, 1 + given.ineq.numel(), functions.numel()])
+        self.problem = Subproblem(y, box, *parts)
 
     def original(self, y: Array) -> Array:
         return self.origin + self.unit * y
-
-
-def _scale(problem: Subproblem, gap: float, strictness: float) -> ScaledSubproblem:
-    """Scale for a bound within `gap`. Constraints get a size of at least `strictness`."""
-    lower, upper = problem.box
-    width = upper - lower
-    origin = np.where(np.minimum(abs(lower), abs(upper)) > FAR_FROM_ZERO * width, lower, 0.0)
-    unit = _power_of_two(width / 2)
-    box = (lower - origin) / unit, (upper - origin) / unit
-
-    typical, change = _sizes_of(problem)
-    sizes = np.maximum(typical, change)
-    divisors = _power_of_two(sizes / sizes.clip(strictness, LARGEST_CONSTRAINT))
-    # A nearly constant objective is not magnified beyond what the gap calls for.
-    divisors[0] = _power_of_two(max(change[0], gap))
-
-    # MAiNGO stops at a relative gap of its tolerance, which a large constant term would widen.
-    offsets = np.zeros(len(divisors))
-    if typical[0] > FAR_FROM_ZERO * change[0]:
-        offsets[0] = np.median(np.nan_to_num(problem.values(problem.samples)[:, 0]))
-
-    y = ca.SX.sym("y", len(unit))
-    functions = ca.substitute(problem.functions, problem.x, ca.DM(origin) + ca.DM(unit) * y)
-    functions = _magnify_operands(functions, y, (problem.samples - origin) / unit)
-    functions = (functions - ca.DM(offsets)) / ca.DM(divisors)
-    parts = ca.vertsplit(functions, [0, 1, 1 + problem.ineq.numel(), functions.numel()])
-    scaled = Subproblem(y, box, *parts)
-    return ScaledSubproblem(scaled, origin, unit, float(offsets[0]), float(divisors[0]))
 
 
 def _sizes_of(problem: Subproblem) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ solve locally, certify the answer, and if it is refuted, solve again knowing the
 
 import time
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ from ..statement.evaluation import operations_in
 from ..statement.guard import guarded
 from ..statement.inputs import Array, Bounds, as_positive, as_vector
 from ..statement.problems import ESIP, GSIP, as_problem
-from ..statement.results import Certificate, Result, Status, WorstCase, show_vector
+from ..statement.results import Certificate, Result, Status, show_vector
 from ..statement.transform import TransformedGSIP
 from .bounding import GlobalSolver
 from .lower_level import CheckedSet, ExistenceProof, Maximum, evaluate
@@ -203,10 +204,8 @@ class Inspection:
         row = next((i for i, known in enumerate(self.rows) if not known.proved), None)
         name = "the objective" if row is None else "g" if self.existence else self.name_of(row)
         too_close = "It is too close to call, or the set is too thin to hold a checked point."
-        message = (
-            f"No proof and no witness for {name}. {self.undefined or self.obstacle or too_close}"
-        )
-        return Certificate("undecided", message, *figures)
+        why = self.undefined or self.obstacle or too_close
+        return Certificate("undecided", f"No proof and no witness for {name}. {why}", *figures)
 
     def _refutation(self) -> tuple[str, Array | None, int | None, float]:
         """The message, the witness, the index into g, and the violation."""
@@ -259,12 +258,10 @@ def solve_and_prove(
     deadline = began + time_limit if time_limit else time.time() + PROOF_SECONDS
     while result.success:
         report(f"proving, with {len(witnesses)} witnesses so far")
-        claim = result.objective if problem.is_min_max and result.objective > -np.inf else np.inf
+        # A cost of -inf says that the set is empty. Any admissible w refutes the least number too.
+        claim = max(result.objective, -np.finfo(float).max) if problem.is_min_max else np.inf
         u = problem.as_decision("u", result.u)
         found = inspect(problem, u, tol, deadline - time.time(), claim)
-        if result.objective == -np.inf and found.cost.bound > -np.inf:
-            # The local solver took the set for empty, so any admissible w refutes its answer.
-            found = inspect(problem, u, tol, deadline - time.time(), -np.finfo(float).max)
         certificate = found.certificate()
         if not found.refuted:
             caveat = "It comes from a local search, so a better one may exist."
@@ -275,36 +272,36 @@ def solve_and_prove(
             break
         witness = certificate.witness
         if witness is None or any(np.array_equal(witness, old) for old in witnesses):
-            result = _corrected(problem, result, found, "stalled")
+            result = _corrected(result, found, "stalled")
             break
         witnesses = np.vstack([witnesses, witness])
         refuted, result = result, solve_locally(witnesses, result.u, deadline)
         if result.status == "time limit":
-            result = _corrected(problem, refuted, found, "time limit")
+            result = _corrected(refuted, found, "time limit")
         result = replace(result, certificate=certificate)
     return replace(result, seconds=time.time() - began)
 
 
-def _corrected(problem: GSIP | ESIP, result: Result, found: Inspection, status: Status) -> Result:
+def _corrected(result: Result, found: Inspection, status: Status) -> Result:
     """A refuted `result` that could not be repaired, with what the witness shows of it."""
     certificate = found.certificate()
     worst, witness, violation = result.worst_case, certificate.witness, certificate.violation
     assert violation is not None
     largest, objective = result.max_violation, result.objective
-    if witness is not None and problem.is_min_max:
-        objective = max(objective, float(evaluate(found.cost.row, problem.w, witness)[0]))
+    if witness is not None and found.is_min_max:
+        objective = max(objective, float(evaluate(found.cost.row, found.set.w, witness)[0]))
         if objective > result.objective:
             worst = replace(worst, objective=objective, objective_w=witness)
     if found.is_infeasible:
         largest = max(largest, violation)
         if witness is not None:
-            values = worst.row_values.copy()
-            if certificate.row is not None and values.size:
-                values[certificate.row] = violation
-            row, name = certificate.row, found.name_of(certificate.row)
-            worst = WorstCase(
-                witness, row, violation, values, worst.objective, worst.objective_w, name=name
-            )
+            row, values, points = certificate.row, worst.row_values.copy(), copy(worst.row_points)
+            if row is not None and values.size:
+                values[row] = violation
+                if points is not None:
+                    points[row] = witness
+            worst = replace(worst, w=witness, row=row, value=violation, name=found.name_of(row))
+            worst = replace(worst, row_values=values, row_points=points, z=None)
     advice = (
         "Raise time_limit to let the solver repair it."
         if status == "time limit"

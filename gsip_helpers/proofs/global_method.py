@@ -8,6 +8,7 @@ Each round does both, until the two bounds are within the gap.
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -182,11 +183,13 @@ def _worst_case(found: Inspection) -> WorstCase:
     values = np.array([known.value for known in found.rows])
     row = int(values.argmax()) if found.rows else None
     known, cost = found.cost if row is None else found.rows[row], found.cost
-    if found.existence:
-        row, values = None, np.empty(0)
-    return WorstCase(
-        known.w, row, known.value, values, cost.value, cost.w, known.z, found.name_of(row)
-    )
+    worst = WorstCase(known.w, None, known.value, np.empty(0), cost.value, cost.w, known.z)
+    if found.existence:  # its constraints are not told apart
+        return worst
+    nowhere = np.full(found.set.w.numel(), np.nan)
+    each = [nowhere if known.w is None else known.w for known in found.rows]
+    points = np.reshape(each, (-1, nowhere.size))
+    return replace(worst, row=row, name=found.name_of(row), row_values=values, row_points=points)
 
 
 class GlobalMaster:

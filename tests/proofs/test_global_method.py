@@ -32,6 +32,12 @@ def test_the_bounds_close_on_the_known_value(name):
     assert_closes_on(entry.problem(), entry.value)
 
 
+def test_each_constraint_has_its_worst_point():
+    worst = solve_globally(gsip(g=[w - u, -w - u - 0.5])).worst_case
+    assert worst.row_points == pytest.approx(np.array([[2], [-2]]), abs=1e-4)
+    assert np.isnan(solve_globally(gsip(g=w - u, h=w - 3)).worst_case.row_points).all()
+
+
 def test_an_infimum_is_approached_from_the_feasible_side():
     assert solve_globally(catalogue.get("G3").problem()).u[0] != 0
     (u5,) = solve_globally(catalogue.get("G5").problem()).u

@@ -98,6 +98,11 @@ def test_a_tiny_set_that_was_taken_for_empty_is_found(prove_after_a_miss):
     assert result.objective == pytest.approx(0.3217, abs=1e-5)
 
 
+def test_a_set_that_is_really_empty_is_proved_so():
+    result = solve(GSIP(objective=u + w, h=w * (1 - w) - 0.26, **BOXES), starts=1, prove=True)
+    assert (result.objective, result.certificate.status) == (-np.inf, "proved")
+
+
 def test_a_witness_can_show_that_nothing_is_feasible(prove_after_a_miss):
     _, result, _ = prove_after_a_miss(
         lambda height: GSIP(objective=-u, g=u * (w - 1) + spike(0.3217, 9 * height) - 1, **BOXES)
@@ -117,6 +122,7 @@ def test_a_refuted_decision_is_no_success_when_time_runs_out(monkeypatch, prove_
 def test_a_witness_that_changes_nothing_ends_the_solve(prove_after_a_miss):
     _, result, given = prove_after_a_miss(shaking, is_stubborn=True)
     assert (result.status, len(given)) == ("stalled", 1)
+    assert result.worst_case.row_points.tolist() == [result.certificate.witness.tolist()]
 
 
 def test_a_refuted_cost_is_corrected_and_is_no_violation(prove_after_a_miss):
