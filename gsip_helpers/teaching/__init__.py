@@ -1,4 +1,8 @@
-"""What the lessons draw and check with: one style, three widgets and the exercise checks."""
+"""What the lessons draw and check with: one style, three widgets and the exercise checks.
+
+kit/      what every lesson is built from
+lessons/  a folder for each lesson, named like its notebook: its checks, and any figures
+"""
 
 from pathlib import Path
 
@@ -32,4 +36,5 @@ __all__ = [
 ]
 
 # Saved copies of the lessons import modules such as `gsip_helpers.teaching.flight` from here.
+# `lessons` and its folders have no __init__.py, so Python joins each with its namesake in `_saved`.
 __path__.append(str(Path(__file__).parent / "_saved"))

@@ -1,8 +1,7 @@
 """The pages that Sphinx's autodoc fills from the docstrings, and their links with the manual."""
 
-import importlib.util
+import importlib
 import inspect
-import pkgutil
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -14,7 +13,8 @@ from sphinx.application import Sphinx
 import gsip_helpers
 
 LESSONS = "gsip_helpers.teaching.lessons."
-SAVED = Path(gsip_helpers.__file__).parent / "teaching" / "_saved"
+PACKAGE = Path(gsip_helpers.__file__).parent
+SAVED = PACKAGE / "teaching" / "_saved"
 # The pages of docs/ that explain a name. The first that the name starts with counts.
 EXPLAINED_IN = {
     "gsip_helpers.certify": ["proofs"],
@@ -26,20 +26,16 @@ EXPLAINED_IN = {
 }
 
 
-def _mentions_all(module: str) -> bool:
-    """Read, not imported: a private module may need a package that the site does not install."""
-    spec = importlib.util.find_spec(module)
-    return bool(spec and spec.origin and "__all__" in Path(spec.origin).read_text(encoding="utf-8"))
-
-
 def public_modules() -> list[ModuleType]:
     """Those that have an `__all__`, but not those that only saved notebooks import."""
-    every = pkgutil.walk_packages(gsip_helpers.__path__, "gsip_helpers.")
-    names = [found.name for found in every if _mentions_all(found.name)]
-    names.sort(key=lambda name: name.startswith("gsip_helpers.teaching"))  # the solvers come first
-    modules = [gsip_helpers, *map(importlib.import_module, names)]
-    live = [module for module in modules if not Path(inspect.getfile(module)).is_relative_to(SAVED)]
-    return [module for module in live if hasattr(module, "__all__")]
+    names = [
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__")
+        for path in PACKAGE.rglob("*.py")
+        # Read, not imported: a private module may need a package that the site does not install.
+        if "__all__" in path.read_text(encoding="utf-8") and not path.is_relative_to(SAVED)
+    ]
+    names.sort(key=lambda name: (name.startswith("gsip_helpers.teaching"), name))  # solvers first
+    return [module for module in map(importlib.import_module, names) if hasattr(module, "__all__")]
 
 
 def write_reference(source: Path) -> list[str]:

@@ -1,1 +1,0 @@
-"""One folder for each lesson, named like its notebook: its checks, and any figures."""

@@ -1,1 +1,0 @@
-"""Lesson 12: a quadrotor that is fit to fly."""

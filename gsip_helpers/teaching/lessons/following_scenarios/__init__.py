@@ -1,1 +1,0 @@
-"""Lesson 04: scenarios that follow the decision."""

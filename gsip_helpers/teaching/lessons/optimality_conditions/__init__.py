@@ -1,1 +1,0 @@
-"""Lesson 09: optimality conditions and the classical routes."""

@@ -1,1 +1,0 @@
-"""Lesson 13: the price of robustness."""

@@ -1,1 +1,0 @@
-"""Lesson 10: robust model predictive control."""

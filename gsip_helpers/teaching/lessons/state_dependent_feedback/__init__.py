@@ -1,1 +1,0 @@
-"""Lesson 06: state-dependent uncertainty and feedback."""

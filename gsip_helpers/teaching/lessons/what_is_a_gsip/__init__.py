@@ -1,1 +1,0 @@
-"""Lesson 01: what a GSIP is."""
