@@ -67,6 +67,23 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def join_values(words: list[str]) -> list[str]:
+    """Write JupyterLab's `--port 8890` as `--port=8890`, so that no value is taken for a folder."""
+    from jupyter_server.serverapp import ServerApp
+    from jupyterlab.labapp import LabApp
+
+    without_value = {*ServerApp().flags, *LabApp().flags, "h", "help", ""}
+    joined = words[:1]
+    for word in words[1:]:
+        last = joined[-1]
+        wants_value = last.startswith("-") and "=" not in last
+        if wants_value and last.lstrip("-") not in without_value and not word.startswith("-"):
+            joined[-1] = f"{last}={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
 def main(argv: list[str] | None = None) -> int:
     parser = build_parser()
     argv = sys.argv[1:] if argv is None else argv
@@ -77,11 +94,7 @@ def main(argv: list[str] | None = None) -> int:
 
         run_nbgrader(argv[1:])
         return 0
-    if argv[:1] == ["lab"]:
-        from gsip_helpers.classroom.lab import join_values
-
-        argv = join_values(argv)
-    arguments, extra = parser.parse_known_args(argv)
+    arguments, extra = parser.parse_known_args(join_values(argv) if argv[:1] == ["lab"] else argv)
     if any(arguments.command != "lab" or not word.startswith("-") for word in extra):
         parser.error(f"unrecognized arguments: {' '.join(extra)}")
 
@@ -91,26 +104,24 @@ def main(argv: list[str] | None = None) -> int:
 
         return study.main(arguments.only, arguments.json, arguments.epsilon)
 
+    from gsip_helpers.classroom import copies, handout, lessons
+
     if arguments.command == "check":
         if find_spec("nbval") is None:
             parser.error(f"nbval is missing. Run: {sys.executable} -m pip install nbval")
-        from gsip_helpers.classroom.checking import check_notebooks
-
         try:
-            return check_notebooks(arguments.notebooks)
+            return lessons.check_notebooks(arguments.notebooks)
         except ValueError as error:
             parser.error(str(error))
-
-    from gsip_helpers.classroom import handout, lab
 
     if hasattr(sys.stdout, "reconfigure"):  # the console may lack the letters of DIR
         sys.stdout.reconfigure(errors="backslashreplace")
     folder = Path(arguments.folder).expanduser().resolve()
     if (arguments.command, arguments.folder) == ("lab", LAB):
-        folder = lab.enclosing_copy() or folder
+        folder = copies.enclosing_copy() or folder
     try:
         if arguments.command == "lab":
-            lab.copy_lessons(folder)
+            copies.copy_lessons(folder)
         else:
             handout.write_handout(folder, arguments.source)
     except ValueError as error:
@@ -119,7 +130,7 @@ def main(argv: list[str] | None = None) -> int:
         parser.error(f"DIR must be a folder that can take the lessons: {error}")
     if arguments.command == "lab":
         try:
-            lab.open_jupyterlab(folder, extra)
+            copies.open_jupyterlab(folder, extra)
         except OSError as error:
             parser.error(f"JupyterLab stopped: {error}. Set HOME to a folder you can write to.")
     return 0

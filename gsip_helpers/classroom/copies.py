@@ -1,10 +1,11 @@
-"""Write someone's own copy of the lessons and the manual, and never replace a file of theirs.
+"""Write someone's own copy of the lessons and the manual, replacing no file, and open it.
 
 JupyterLab cannot open a file above its own folder. So where the repository has `notebooks/` and
 `docs/` side by side, a copy has the lessons at the top and the manual in `manual/` below them.
 The links between the two are rewritten to match.
 """
 
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -16,6 +17,8 @@ from gsip_helpers.classroom import lessons
 
 MANUAL = "manual"
 LINK = re.compile(r"\[((?:[^\[\]]|\[[^\]]*\])*)\]\((\.\./[^)#]*|\w+\.ipynb)(#[^)]*)?\)")
+# JupyterLab's defaults for the course: no question about news. The user's own settings still win.
+SETTINGS = Path(__file__).with_name("jupyter")
 
 
 def write_copy(
@@ -82,3 +85,35 @@ def _relink(markdown: str, places: dict[str, str], top: str = "") -> str:
         return f"[{words}]({top}{place}{heading})" if place else words
 
     return LINK.sub(moved, markdown)
+
+
+def enclosing_copy() -> Path | None:
+    """The copy of the lessons that the command was typed in, if any."""
+    for folder in (Path.cwd(), *Path.cwd().parents):
+        if (folder / MANUAL).is_dir() and lessons_with("gsip_helpers", folder):
+            return folder
+    return None
+
+
+def copy_lessons(folder: Path) -> None:
+    """The lessons as they are, with their solutions, which a handout must not get back."""
+    if lessons_with("exercises.score(", folder):
+        print(f"{folder} is a handout, so nothing is added. For the whole course, name a new DIR.")
+    else:
+        write_copy(folder)
+
+
+def open_jupyterlab(folder: Path, options: list[str]) -> None:
+    """Serve `folder` until interrupted, starting at the first lesson."""
+    from jupyter_core.paths import jupyter_runtime_dir
+    from jupyterlab.labapp import LabApp
+
+    os.makedirs(jupyter_runtime_dir(), 0o700, exist_ok=True)  # fail here, without a traceback
+    names = [path.name for path in lessons.lesson_paths() if (folder / path.name).exists()]
+    first = f"--LabApp.default_url=/lab/tree/{min(names, default='')}"
+    as_root = hasattr(os, "geteuid") and os.geteuid() == 0 and "--allow-root" not in options
+    settings = filter(None, [os.environ.get("JUPYTER_CONFIG_PATH"), str(SETTINGS)])
+    os.environ["JUPYTER_CONFIG_PATH"] = os.pathsep.join(settings)
+    os.chdir(folder)
+    root = f"--ServerApp.root_dir={folder}"
+    LabApp.launch_instance([root, first, *(["--allow-root"] if as_root else []), *options])

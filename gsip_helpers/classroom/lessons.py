@@ -1,6 +1,9 @@
-"""Find the lessons, and read the exercises in them from their cell tags."""
+"""Find the lessons, read the exercises in them from their cell tags, and check their outputs."""
 
+import os
 import re
+import subprocess
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +12,7 @@ from nbformat import NotebookNode
 
 EXERCISE_PARTS = ("exercise", "starter", "check", "hint", "solution")
 PROBLEM_SETS = "problem_sets"
+NBVAL_RULES = Path(__file__).with_name("nbval.cfg")
 
 
 def shipped_folder(name: str) -> Path:
@@ -92,3 +96,16 @@ def exercises_in(notebook: NotebookNode) -> list[Exercise]:
                 )
             setattr(found[-1], part, cell)
     return found
+
+
+def check_notebooks(paths: list[Path]) -> int:
+    """Run them with nbval. The exit status is 0 if every cell runs, and prints what was saved."""
+    for path in paths:
+        code = [cell for cell in read(path).cells if cell.cell_type == "code"]
+        # nbval would pass a cell that has never been run, whatever it prints.
+        if any(cell.source.strip() and cell.execution_count is None for cell in code):
+            raise ValueError(f"{path} has cells that were never run. Run them all, and save it.")
+    nbval = ["--nbval", "--nbval-current-env", f"--nbval-sanitize-with={NBVAL_RULES}"]
+    # Read no settings from the folders around the notebooks, and leave no cache there.
+    alone = ["-c", os.devnull, "--rootdir=.", "--noconftest", "-p", "no:cacheprovider"]
+    return subprocess.call([sys.executable, "-m", "pytest", "-q", *nbval, *alone, *paths])

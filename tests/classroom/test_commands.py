@@ -10,8 +10,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from gsip_helpers.__main__ import main
-from gsip_helpers.classroom import lab, lessons
-from gsip_helpers.classroom.copies import write_copy
+from gsip_helpers.classroom import copies, lessons
 from gsip_helpers.models import study
 from tests.jupyterlab import LabPage, landing_notebook, serve
 
@@ -22,7 +21,7 @@ ROOT = Path(__file__).parents[2]
 def opened(monkeypatch):
     """Stands in for JupyterLab, and records how it was called."""
     calls = []
-    monkeypatch.setattr(lab, "open_jupyterlab", lambda *arguments: calls.append(arguments))
+    monkeypatch.setattr(copies, "open_jupyterlab", lambda *arguments: calls.append(arguments))
     return calls
 
 
@@ -30,9 +29,9 @@ def opened(monkeypatch):
 def test_changes_are_kept_and_missing_lessons_restored(command, tmp_path, capsys, opened):
     folder = tmp_path / "week 1" / "leçons"
     assert main([command, str(folder)]) == 0
-    copies = sorted(folder.glob("*.ipynb"))
-    assert [copy.name for copy in copies] == [path.name for path in lessons.lesson_paths()]
-    changed, deleted, original = copies[0], copies[1], copies[1].read_bytes()
+    written = sorted(folder.glob("*.ipynb"))
+    assert [copy.name for copy in written] == [path.name for path in lessons.lesson_paths()]
+    changed, deleted, original = written[0], written[1], written[1].read_bytes()
     changed.write_text("my work")
     deleted.unlink()
     capsys.readouterr()
@@ -71,7 +70,7 @@ def test_a_link_follows_its_file_or_keeps_its_words(tmp_path):
         )
         return lesson
 
-    write_copy(tmp_path, edit)
+    copies.write_copy(tmp_path, edit)
     assert lessons.read(tmp_path / "00_start_here.ipynb").cells[0].source == (
         "[`u[0]`](manual/textbook.py), [errata](manual/paper.md#top), tests, next, $[a, b](x)$"
     )

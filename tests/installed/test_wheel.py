@@ -10,7 +10,7 @@ import nbformat
 import pytest
 
 import gsip_helpers
-from gsip_helpers.classroom import lab, lessons
+from gsip_helpers.classroom import copies, lessons
 from tests.jupyterlab import serve
 from tests.lesson_runner import fill_in_solutions
 from tools.refresh import execute
@@ -53,7 +53,7 @@ def test_the_wheel_carries_the_lessons_and_the_manual(folder):
     listed = set(re.findall(r"\(notebooks/(\w+\.ipynb)\)", readme))
     assert {path.name for path in folder.glob("*.ipynb")} == listed
     assert (folder / "manual" / "install.md").is_file()
-    assert list(lab.SETTINGS.rglob("*.json"))
+    assert list(copies.SETTINGS.rglob("*.json"))
 
 
 def test_the_wheel_hands_out_the_problem_sets_and_checks_one(tmp_path):

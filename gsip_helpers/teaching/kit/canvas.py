@@ -4,7 +4,7 @@ Most of Matplotlib's time goes on layout, ticks and labels. They are drawn once,
 background. A frame is that background with the remaining artists painted over it.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 from matplotlib import rc_context
@@ -25,7 +25,7 @@ class Canvas:
 
     def __init__(self, fig: LessonFigure) -> None:
         self._fig = fig
-        self._axes = list(_with_insets(fig.axes))
+        self._axes = fig.findobj(Axes)  # insets included
         self._permanent = set(self._artists())
         self._containers = {ax: list(ax.containers) for ax in self._axes}
         self._background: Any = None
@@ -101,9 +101,3 @@ def _leave_out(artist: Artist, out: bool) -> None:
         artist.set_visible(not out)
     else:
         artist.set_animated(out)
-
-
-def _with_insets(axes: Iterable[Any]) -> Iterator[Axes]:
-    for ax in axes:
-        yield ax
-        yield from _with_insets(ax.child_axes)
