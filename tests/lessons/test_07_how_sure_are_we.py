@@ -133,6 +133,12 @@ def test_without_a_feasible_plan_nothing_is_flown_or_proved(lesson):
     assert "in the band" not in printed
 
 
+def test_a_resonance_of_no_width_is_refused_in_a_sentence(lesson):
+    source = source_of(lesson("07"), "def response").replace("WIDTH = 1e-6", "WIDTH = 0")
+    with pytest.raises(AssertionError, match="WIDTH must be positive"):
+        exec(source, dict(lesson("07").namespace))
+
+
 def test_the_repaired_power_is_the_greatest_that_is_safe(lesson):
     pytest.importorskip("maingopy")
     repaired = run_cells(lesson("07"), "def excess_at", "prove=True")["repaired"]
