@@ -1,9 +1,11 @@
+import gc
 import os
 import shutil
 import signal
 
 import pytest
 
+from gsip_helpers.teaching.kit.widgets import live_widgets
 from tests import lesson_runner
 
 # Tests run in parallel, and these small problems gain nothing from threads.
@@ -20,6 +22,17 @@ BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stab
 def lesson():
     """`lesson("03").attempt(name, code)` is a verdict; `lesson("03").solution(name)` is code."""
     return lesson_runner.load
+
+
+@pytest.fixture(autouse=True)
+def _free_widgets():
+    """A live widget holds on to every variable of the lesson that made it."""
+    earlier = live_widgets()  # those of fixtures that outlast this test
+    yield
+    if made := [widget for widget in live_widgets() if widget not in earlier]:
+        for widget in made:
+            widget._free()
+        gc.collect()
 
 
 @pytest.fixture

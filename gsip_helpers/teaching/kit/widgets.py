@@ -29,7 +29,6 @@ from gsip_helpers.teaching.kit.style import (
     Colour,
     LessonFigure,
     compact_png,
-    fast_png,
     show_picture,
 )
 
@@ -163,15 +162,21 @@ class Viewer:
         self._cell, self._run = request.get("metadata", {}).get("cellId"), request.get("msg_id")
         for old in live_widgets():
             if self._cell and old._cell == self._cell and old._run != self._run:
-                _live.remove(old)
-                _close(old.box, *old._links)
-                still = ("description", "_width", "still_frame")
-                old.__dict__ = {name: getattr(old, name) for name in still}
+                old._free()
                 gc.collect()  # a figure's parts refer to one another
+
+    def _free(self) -> None:
+        """Keep only the still picture. The figure goes, and so does all that `draw` can reach."""
+        _live.remove(self)
+        _close(self.box, *self._links)
+        still = ("description", "_width", "still_frame")
+        self.__dict__ = {name: getattr(self, name) for name in still}
 
     def _render(self, add: Callable[[], str | None]) -> Frame:
         image, caption = self._canvas.render(add)
-        return Frame(fast_png(image), caption)
+        buffer = io.BytesIO()
+        image.save(buffer, "png", compress_level=1)  # quickly: a frame is shown, and not stored
+        return Frame(buffer.getvalue(), caption)
 
     def _show(self, frame: Frame) -> None:
         self.picture.value = frame.png
