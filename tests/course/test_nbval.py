@@ -49,7 +49,12 @@ def test_a_wrong_number_fails_its_cell_and_no_other(tmp_path):
     text = SAMPLE.read_text(encoding="utf-8")
     (tmp_path / "right.ipynb").write_text(text, encoding="utf-8")
     (tmp_path / "wrong.ipynb").write_text(text.replace("201 points", "202 points"), "utf-8")
-    options = ["--nbval", "--nbval-current-env", f"--nbval-sanitize-with={lessons.NBVAL_RULES}", "-rf"]
+    options = [
+        "--nbval",
+        "--nbval-current-env",
+        f"--nbval-sanitize-with={lessons.NBVAL_RULES}",
+        "-rf",
+    ]
     command = [sys.executable, "-m", "pytest", *options, "right.ipynb", "wrong.ipynb"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert re.findall(r"^FAILED (\S+ \d+)", run.stdout, re.MULTILINE) == ["wrong.ipynb::Cell 2"]

@@ -6,6 +6,8 @@ import pytest
 from jupyter_client.manager import run_kernel
 
 from gsip_helpers.teaching import Choice, Explorer, Slider, SolvePanel, Stepper, figure
+from gsip_helpers.teaching.kit import marks
+from gsip_helpers.teaching.kit.problem_values import grid
 from gsip_helpers.teaching.kit.widgets import live_widgets
 
 
@@ -38,6 +40,22 @@ def test_stepper_stops_at_both_ends_and_draws_each_frame_once():
     assert seen == [(k + 1, f"level ${k}$") for k in (0, 1, 2, 2, 0, 2, 1)]
     assert sorted(drawn) == [0, 1, 2]
     assert live_widgets()[-1] is stepper
+
+
+def test_a_legend_takes_each_label_of_the_first_frame_once_and_stays():
+    fig, axes = figure("A limit, and a set that starts empty.", ncols=2, size=(3, 1.5))
+    points = grid(([0, 0], [1, 1]), 3)
+    marks.widget_legend(fig)
+    for ax in axes:
+        ax.axhline(0.5, label="limit")
+
+    def draw(k):
+        marks.fill(axes[0], points, points[..., 0] + 0.5 - k, "green", label="set")
+
+    stepper = Stepper(fig, draw, 2, still=0)
+    assert stepper.frame(1) != stepper.frame(0)
+    (legend,) = fig.legends
+    assert [text.get_text() for text in legend.texts] == ["set", "limit"]
 
 
 def test_an_error_is_shown_and_then_cleared():

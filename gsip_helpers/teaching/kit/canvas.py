@@ -64,7 +64,9 @@ class Canvas:
             self._fig.draw_artist(artist)
 
     def _freeze_layout(self) -> None:
-        """The first frame settles the layout and the limits, so that nothing jumps later."""
+        """The first frame settles the legend, the layout and the limits, so that nothing jumps."""
+        if self._fig.legend_to_come:
+            self._permanent.add(self._fig.legend_to_come())
         self._fig.draw_without_rendering()
         self._fig.set_layout_engine("none")
         for ax in self._axes:

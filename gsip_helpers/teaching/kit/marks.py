@@ -1,8 +1,8 @@
 """What recurs in the lessons' pictures: the marks, sets on a grid, axes and legends.
 
 A set is drawn from a grid of points, and from a value at each that is 0 on the set's boundary.
-A legend's entries, its keys, are made apart from what they describe, so that a widget can keep
-one legend through all its frames.
+A legend has a key for each label in the figure. Keys are made by hand only where one stands for
+several marks, or for a mark that a widget's first frame may lack.
 """
 
 from typing import Any
@@ -11,13 +11,13 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
-from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from gsip_helpers.statement.inputs import Array, Bounds
 from gsip_helpers.teaching.kit.problem_values import entries
-from gsip_helpers.teaching.kit.style import Colour
+from gsip_helpers.teaching.kit.style import Colour, LessonFigure
 
 Style = dict[str, Any]  # keywords for Axes.plot
 
@@ -46,10 +46,10 @@ def point(ax: Axes, x: Any, y: Any, style: Style) -> None:
         ax.plot(x, y, **style, clip_on=False, in_layout=False)
 
 
-def band(ax: Axes, x: Array, where: Any, colour: str, alpha: float = ALPHA) -> None:
+def band(ax: Axes, x: Array, where: Any, colour: str, alpha: float = ALPHA, **style: Any) -> None:
     """Colour the whole height of the axes, over the x at which `where` holds."""
-    whole_height = ax.get_xaxis_transform()
-    ax.fill_between(x, 0, 1, where=where, transform=whole_height, color=colour, alpha=alpha, lw=0)
+    style = {"color": colour, "alpha": alpha, "lw": 0, **style}
+    ax.fill_between(x, 0, 1, where=where, transform=ax.get_xaxis_transform(), **style)
 
 
 def verticals(ax: Axes, x: Any, **style: Any) -> None:
@@ -57,9 +57,12 @@ def verticals(ax: Axes, x: Any, **style: Any) -> None:
     ax.vlines(np.ravel(x), 0, 1, transform=ax.get_xaxis_transform(), **style)
 
 
-def fill(ax: Axes, points: Array, values: Any, colour: Any, alpha: float = ALPHA) -> None:
+def fill(
+    ax: Axes, points: Array, values: Any, colour: Any, alpha: float = ALPHA, label: str = ""
+) -> None:
     """Colour the part of a two-dimensional grid where `values` is at most 0."""
     ax.contourf(*entries(points), finite(values), [-np.inf, 0], colors=[colour], alpha=alpha)
+    ax.fill([], [], facecolor=colour, alpha=alpha, label=label)  # a legend cannot show contours
 
 
 def outline(ax: Axes, points: Array, values: Array, colour: str, **style: Any) -> None:
@@ -69,21 +72,26 @@ def outline(ax: Axes, points: Array, values: Array, colour: str, **style: Any) -
         ax.contour(*entries(points), np.ma.masked_invalid(values), [0], colors=[colour], **style)
 
 
-def shade(ax: Axes, points: Array, values: Array, colour: str, strength: float = ALPHA) -> None:
+def shade(
+    ax: Axes, points: Array, values: Array, colour: str, strength: float = ALPHA, label: str = ""
+) -> None:
     """Like `fill`, but pale and opaque.
 
     So a smaller set, drawn over a larger one, leaves their difference in view, even where that is
     thinner than the grid.
     """
-    fill(ax, points, values, 1 - strength * (1 - np.array(to_rgb(colour))), alpha=1)
+    fill(ax, points, values, 1 - strength * (1 - np.array(to_rgb(colour))), 1, label)
 
 
-def hatch(ax: Axes, points: Array, values: Array, pattern: str = "////", edge: float = 0) -> None:
+def hatch(
+    ax: Axes, points: Array, values: Array, pattern: str = "////", edge: float = 0, label: str = ""
+) -> None:
     """Hatch the part of a grid where `values` is above 0, inside a line of width `edge`."""
     if (values := finite(values)).max() > 0:
         levels = [np.finfo(float).tiny, np.inf]
         region = ax.contourf(*entries(points), values, levels, colors="none", hatches=[pattern])
         region.set(edgecolor=Colour.VIOLATION, linewidth=edge)
+    ax.fill([], [], linewidth=0, label=label, **HATCHED)
 
 
 def finite(values: Any) -> Array:
@@ -126,10 +134,23 @@ def square_around(points: Any, room: float) -> Bounds:
     return middle - half, middle + half
 
 
-def legend_below(fig: Figure, *keys: Artist, columns: int | None = None) -> None:
-    """Set the keys under the figure; by default, all in one line."""
-    ncols = columns or len(keys)
-    fig.legend(handles=keys, loc="outside lower center", ncols=ncols, columnspacing=1.2)
+def labelled(fig: LessonFigure) -> list[Artist]:
+    """One artist for each label in the figure: first the areas, then the lines, then the marks."""
+    artists = [artist for ax in fig.axes for artist in ax.get_legend_handles_labels()[0]]
+    by_label = {artist.get_label(): artist for artist in artists}
+    return sorted(by_label.values(), key=Artist.get_zorder)
+
+
+def legend_below(fig: LessonFigure, *keys: Artist, columns: int | None = None) -> Legend:
+    """Set the keys, or else the labelled artists, under the figure; by default, in one line."""
+    handles = keys or labelled(fig)
+    ncols = columns or len(handles)
+    return fig.legend(handles=handles, loc="outside lower center", ncols=ncols, columnspacing=1.2)
+
+
+def widget_legend(fig: LessonFigure, columns: int | None = None) -> None:
+    """The same, once a widget has drawn its first frame, so that the labels in that count too."""
+    fig.legend_to_come = lambda: legend_below(fig, columns=columns)
 
 
 def line_key(label: str, color: str, **style: Any) -> Artist:

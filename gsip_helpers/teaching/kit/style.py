@@ -9,6 +9,7 @@ import base64
 import html
 import io
 import threading
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib
@@ -16,6 +17,7 @@ from cycler import cycler
 from IPython.display import display
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from PIL import Image
 
 SCREEN_DPI = 96
@@ -85,6 +87,7 @@ class LessonFigure(Figure):
     """A figure that a notebook shows, with its description, when it ends a cell."""
 
     description = ""
+    legend_to_come: Callable[[], Legend] | None = None  # for a widget's first frame to make
 
     @property
     def screen_width(self) -> int:
@@ -145,10 +148,4 @@ def compact_png(image: Image.Image) -> bytes:
     buffer = io.BytesIO()
     palette = image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
     palette.save(buffer, "png", optimize=True)
-    return buffer.getvalue()
-
-
-def fast_png(image: Image.Image) -> bytes:
-    buffer = io.BytesIO()
-    image.save(buffer, "png", compress_level=1)
     return buffer.getvalue()

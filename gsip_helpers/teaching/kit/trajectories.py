@@ -8,7 +8,6 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
@@ -25,9 +24,7 @@ POSITION, HEIGHT = 0, 2  # entries of the quadrotor's state, for the lessons tha
 MOST_RUNS = 200  # more lines add weight to the picture, and nothing to see
 MOST_PANELS = 16
 FIGURE_WIDTH, PANEL_HEIGHT, LEGEND_HEIGHT = 8.0, 2.0, 0.8  # inches
-WORST_RUN: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linewidth": 1.8}
-INPUT_BOUND: dict[str, Any] = {"linestyle": "--", "linewidth": 1.1}
-STATE_LIMIT: dict[str, Any] = {"linewidth": 1.1}
+WORST_RUN: marks.Style = {"color": Colour.VIOLATION, "marker": "o", "ms": 3.5, "lw": 1.8}
 
 
 def plot_trajectories(
@@ -56,32 +53,28 @@ def plot_trajectories(
     levels = _read_limits(limits, panels)
     fig, axes = _grid(len(panels), description)
 
-    shown, entries = _runs_to_show(runs), {}
-    is_alone = len(runs.cost) == 1
+    shown, count = _runs_to_show(runs), len(runs.cost)
     for ax, (kind, entry, label) in zip(axes, panels, strict=True):
         curves = _curves(runs, kind, entry)
-        if is_alone:
-            ax.plot(*curves[0].T, color=Colour.DECISION)
-            entries["runs"] = marks.line_key("the run", Colour.DECISION)
+        if count == 1:
+            ax.plot(*curves[0].T, color=Colour.DECISION, label="the run")
         else:
             cloud = LineCollection(list(curves[shown]), colors=Colour.ADMISSIBLE, alpha=0.4, lw=0.8)
             ax.add_collection(cloud)
-            ax.autoscale_view()
-            count = f"{len(shown)} of " * (len(shown) < len(curves)) + f"{len(curves):,}"
-            entries["runs"] = marks.line_key(f"{count} runs", Colour.ADMISSIBLE)
+            share = f"{len(shown)} of " if len(shown) < count else ""
+            ax.plot([], [], color=Colour.ADMISSIBLE, label=f"{share}{count:,} runs")
         if worst is not None:
-            entries["worst"] = _mark(ax, _curves(worst, kind, entry)[_worst(worst)], "worst case")
-        elif not is_alone:
-            entries["worst"] = _mark(ax, curves[_worst(runs)], "worst of these runs")
+            ax.plot(*_curves(worst, kind, entry)[_worst(worst)].T, label="worst case", **WORST_RUN)
+        elif count > 1:
+            ax.plot(*curves[_worst(runs)].T, label="worst of these runs", **WORST_RUN)
         if kind == "inputs" and runs.u_bounds is not None:
-            sides = [side[entry] for side in runs.u_bounds]
-            entries |= _draw_levels(ax, sides, "input bounds", INPUT_BOUND)
+            _draw_levels(ax, [side[entry] for side in runs.u_bounds], "--", "input bounds")
         elif kind == "states":
-            entries |= _draw_levels(ax, levels.get(entry, ()), "limit", STATE_LIMIT)
+            _draw_levels(ax, levels.get(entry, ()), "-", "limit")
         ax.set(ylabel=label, xlabel="step $k$" if runs.times is None else "time")
         if runs.times is None:
             ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
-    marks.legend_below(fig, *entries.values())
+    marks.legend_below(fig)
     return fig
 
 
@@ -157,15 +150,7 @@ def _runs_to_show(runs: Trajectories) -> np.ndarray:
     return np.unique(np.concatenate([first, values.argmin(axis=0), values.argmax(axis=0)]))
 
 
-def _mark(ax: Axes, curve: Array, label: str) -> Artist:
-    ax.plot(*curve.T, color=Colour.VIOLATION, **WORST_RUN)
-    return marks.line_key(label, Colour.VIOLATION, **WORST_RUN)
-
-
-def _draw_levels(ax: Axes, levels: Any, label: str, style: dict[str, Any]) -> dict[str, Artist]:
-    """Returns the entry for the legend, if there was anything to draw."""
-    finite = [level for level in levels if np.isfinite(level)]
-    for level in finite:
-        ax.axhline(level, color=Colour.INK, **style)
+def _draw_levels(ax: Axes, levels: Any, linestyle: str, label: str) -> None:
+    for level in filter(np.isfinite, levels):
+        ax.axhline(level, color=Colour.INK, linestyle=linestyle, linewidth=1.1, label=label)
     ax.autoscale(axis="y")  # leave a margin beyond them, or a line may hide in the frame
-    return {label: marks.line_key(label, Colour.INK, **style)} if finite else {}

@@ -9,7 +9,7 @@ from gsip_helpers.teaching import Colour, Explorer, Slider, figure
 from gsip_helpers.teaching.kit import marks
 from gsip_helpers.teaching.kit.style import LessonFigure
 from gsip_helpers.teaching.lessons.start_here import figures
-from gsip_helpers.teaching.lessons.start_here.checks import CHECKS
+from gsip_helpers.teaching.lessons.start_here.checks import CHECKS, error_bound, landing
 
 from . import hop
 
@@ -32,7 +32,6 @@ def compare_plans(plans: Mapping[float, Sequence[Any]]) -> Explorer:
 
     `plans` maps the pad's y to the nominal, uniform-bound and decision-dependent decisions.
     """
-    yard = figures.Yard(*hop.symbolic(), hop.WALL)
     fig, axes = figure(
         "The possible landings of three plans: the nominal one, one for a uniform bound, and the "
         "decision-dependent one.",
@@ -41,7 +40,10 @@ def compare_plans(plans: Mapping[float, Sequence[Any]]) -> Explorer:
         sharey=True,
     )
     for ax in axes:
-        yard.draw_wall(ax, (0.3, 1.3), (-0.05, 1.6))
+        ax.set(xlim=(0.3, 1.3), ylim=(-0.05, 1.6))
+        ax.set(aspect="equal", xlabel="$x$ (m)", ylabel="$y$ (m)")
+        ax.axvspan(hop.WALL, 1.3, color=Colour.HOST, alpha=0.5, linewidth=0)
+        ax.axvline(hop.WALL, color=Colour.INK, linewidth=1.5)
         ax.label_outer()
     marks.legend_below(
         fig,
@@ -57,8 +59,10 @@ def compare_plans(plans: Mapping[float, Sequence[Any]]) -> Explorer:
         nearest = int(np.argmin(np.abs(np.array(places) - place)))  # the slider rounds its values
         for ax, (name, colour), u in zip(axes, MODELS.items(), decisions[nearest], strict=True):
             ax.plot(*np.ravel(pad), **marks.TARGET, label="pad")
-            yard.draw_hop(ax, u, colour)
-            verdict = "can crash" if yard.can_crash(u) else "safe"
+            aim = np.ravel(u)
+            arc = np.array(landing(aim, error_bound(aim) * np.linspace(-1, 1, 201)))
+            figures.draw_hop(ax, u, arc, hop.WALL, colour)
+            verdict = "can crash" if arc[0].max() > hop.WALL + figures.GRAZE else "safe"
             ax.set_title(f"{name}\n{verdict}, aims {100 * np.linalg.norm(u - pad):.1f} cm off")
 
     start = float(np.clip(hop.PAD[1], min(places), max(places)))

@@ -59,19 +59,15 @@ def explore_rules(problem: GSIP, found_at: Any, rules: Mapping[str, Any]) -> Exp
     branches = []
     for ax, (name, rule) in zip(axes[0], rules.items(), strict=True):
         marks.show_plane(ax, view, "u")
-        marks.fill(ax, coarse, violation, Colour.FEASIBLE)
-        marks.fill(ax, coarse, -violation, Colour.RELAXATION, marks.YELLOW_ALPHA)
+        marks.fill(ax, coarse, violation, Colour.FEASIBLE, label="feasible")
+        allowed = "infeasible, but still allowed"
+        marks.fill(ax, coarse, -violation, Colour.RELAXATION, marks.YELLOW_ALPHA, label=allowed)
         ax.set_title(name)
         ax.label_outer()
         w = _positions(problem, rule, u)
         branches.append((values.h(u, w), values.g(u, w)))
-    marks.legend_below(
-        fig,
-        marks.area_key("feasible", Colour.FEASIBLE),
-        marks.area_key("infeasible, but still allowed", Colour.RELAXATION, marks.YELLOW_ALPHA),
-        marks.line_key("edge of what is removed", Colour.SCENARIO),
-        marks.line_key("found here", **marks.DECISION),
-    )
+    axes[0, 0].plot([], [], color=Colour.SCENARIO, label="edge of what is removed")
+    marks.widget_legend(fig)
 
     def draw(epsilon: float) -> str:
         shares = []
@@ -79,7 +75,7 @@ def explore_rules(problem: GSIP, found_at: Any, rules: Mapping[str, Any]) -> Exp
             sigma = np.minimum(h + epsilon, g)
             marks.fill(ax, u, -sigma, "white", alpha=1)
             marks.outline(ax, u, sigma, Colour.SCENARIO)
-            ax.plot(*found_at, **marks.DECISION)
+            ax.plot(*found_at, **marks.DECISION, label="found here")
             shares.append(f"{name}: {np.mean(sigma > 0):.0%}")
         return f"The share of the picture that is removed. {'; '.join(shares)}."
 
@@ -160,7 +156,7 @@ def plot_degenerate_set(problem: GSIP, decision: Any, rules: Mapping[str, Any]) 
         marks.line_key("worst case", **marks.WORST),
         marks.line_key("an inequality is 0", Colour.NOMINAL, lw=1, ls="--"),
         marks.line_key("the equality holds", Colour.NOMINAL, lw=1),
-        *right.get_legend_handles_labels()[0],
+        *marks.labelled(fig),
         columns=4,
     )
     return fig

@@ -172,28 +172,21 @@ def margins(
     view = marks.square_around([pad, exact.u, *(r.u for r in results.values())], room=0.08)
     marks.show_box(left, view, **marks.HOP_PLANE)
     u = grid(np.clip(view, *problem.u_bounds), 41)
-    marks.hatch(left, u, -values.worst(u)[0])
+    marks.hatch(left, u, -values.worst(u)[0], label="feasible for the GSIP only")
     left.plot(*np.ravel(pad), **marks.TARGET, label="pad")
-    left.plot(*exact.u, "*", color=Colour.INK, markersize=11)
+    left.plot(*exact.u, "*", color=Colour.INK, markersize=11, label="GSIP's solution")
     extra = np.round([results[e].objective - exact.objective for e in offered], COST_DECIMALS)
     gaps.set_yscale("symlog", linthresh=10.0**-COST_DECIMALS)  # logarithmic, with a place for 0
     gaps.semilogx(offered, extra, ".-", color=Colour.BOUND)
     gaps.set(xlabel="margin ε (rad)", ylabel="ESIP's optimum − GSIP's (m²)")
-    marks.legend_below(
-        fig,
-        marks.area_key("feasible for both", Colour.FEASIBLE),
-        marks.hatch_key("feasible for the GSIP only"),
-        marks.point_key("ESIP's solution", Colour.DECISION),
-        marks.point_key("GSIP's solution", Colour.INK, "*", markersize=11),
-        marks.line_key("pad", **marks.TARGET),
-        columns=3,
-    )
+    marks.widget_legend(fig, columns=3)
 
     def draw(epsilon: float) -> None:
         k = int(np.argmin(np.abs(np.array(offered) - epsilon)))  # the slider rounds its values
         enlarged = ProblemValues(to_esip(problem, offered[k]).enlarged())
-        marks.shade(left, u, enlarged.worst(u)[0], Colour.FEASIBLE)
-        left.plot(*results[offered[k]].u, "o", color=Colour.DECISION, zorder=3)
+        marks.shade(left, u, enlarged.worst(u)[0], Colour.FEASIBLE, label="feasible for both")
+        solution = results[offered[k]].u
+        left.plot(*solution, "o", color=Colour.DECISION, zorder=3, label="ESIP's solution")
         left.set_title(f"ε = {epsilon:g}")
         gaps.plot(epsilon, extra[k], "o", color=Colour.DECISION, markersize=9)
         gaps.set_title(f"Extra cost: {extra[k]:z.2g} m²")
@@ -216,21 +209,16 @@ def multipliers(problem: GSIP, decision: ArrayLike) -> Explorer:
     ax.set(xlim=w[[0, -1]], ylim=(-height, height), xlabel="heading error $w$ (rad)")
     ax.set_ylabel("value (rad for $a$, m for $b$)")
     ax.axhline(0, color=Colour.INK, linewidth=0.8)
-    styles: list[tuple[str, str, dict[str, Any]]] = [
-        ("σ = min(a, b)", Colour.HOST, {"linewidth": 7}),
-        ("a = min h + ε", Colour.ADMISSIBLE, {"linestyle": "--"}),
-        ("b = max g", Colour.INK, {"linestyle": "-."}),
-        ("λ₁a + λ₂b", Colour.BOUND, {"linewidth": 3}),
-    ]
-    keys = [marks.line_key(label, colour, **style) for label, colour, style in styles]
-    marks.legend_below(fig, *keys, marks.hatch_key("this λ fails"))
+    marks.widget_legend(fig)
 
     def draw(weight: float, epsilon: float, u1: float) -> str:
         a, b = values.h((u1, second), line) + epsilon, values.g((u1, second), line)
         sigma, average = np.minimum(a, b), weight * a + (1 - weight) * b
-        ax.fill_between(w, 0, average, average > 0, linewidth=0, **marks.HATCHED)
-        for curve, (_, colour, style) in zip((sigma, a, b, average), styles, strict=True):
-            ax.plot(w, curve, color=colour, **style)
+        ax.fill_between(w, 0, average, average > 0, lw=0, label="this λ fails", **marks.HATCHED)
+        ax.plot(w, sigma, color=Colour.HOST, linewidth=7, label="σ = min(a, b)")
+        ax.plot(w, a, **marks.H_BRANCH, label="a = min h + ε")
+        ax.plot(w, b, "-.", color=Colour.INK, label="b = max g")
+        ax.plot(w, average, color=Colour.BOUND, linewidth=3, label="λ₁a + λ₂b")
         verdict = "feasible" if sigma.max() <= 0 else "infeasible"
         ax.set_title(
             f"u = ({u1:z.2f}, {second:g}) is {verdict} for ε = {epsilon:g};  "
@@ -269,14 +257,10 @@ def both_feasible_sets(u: Array, cost: Array, g: Array, h: Array, epsilon: float
     )
     for ax, title, one_h in zip(axes, ("min h", "max h"), (h.min(0), h.max(0)), strict=True):
         feasible = np.all(np.minimum(one_h + epsilon, g.max(axis=0)) <= AS_GOOD_AS_ZERO, axis=-1)
-        marks.shade(ax, u, 0.5 - feasible, Colour.FEASIBLE)
+        marks.shade(ax, u, 0.5 - feasible, Colour.FEASIBLE, label="feasible for the ESIP")
         best = u[feasible & np.isclose(cost, cost.min(where=feasible, initial=np.inf))]
-        ax.plot(*best.T, "*", color=Colour.INK, markersize=13, clip_on=False, zorder=4)
+        ax.plot(*best.T, "*", color=Colour.INK, ms=13, clip_on=False, zorder=4, label="minimisers")
         ax.set(aspect="equal", xlabel="$u_1$", title=f"With {title}")
     axes[0].set_ylabel("$u_2$")
-    marks.legend_below(
-        fig,
-        marks.area_key("feasible for the ESIP", Colour.FEASIBLE),
-        marks.point_key("minimisers", Colour.INK, "*", markersize=11),
-    )
+    marks.legend_below(fig)
     return fig

@@ -1,7 +1,4 @@
-"""The pictures of lesson 07, on the kinds of evidence for robustness.
-
-The pieces at the end draw the quadrotor's flights and commands. Saved lessons use them too.
-"""
+"""The pictures of lesson 07, on the kinds of evidence for robustness."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -22,24 +19,18 @@ from gsip_helpers.teaching.kit.widgets import Explorer, Slider
 
 __all__ = ["between_corners", "local_optima", "narrow_peak", "tails"]
 
-PLANE = [POSITION, HEIGHT]
-FLIGHTS_DRAWN = 250  # more lines would only blacken the picture
 VISIBLE_BULGE = 1e-3  # mm; a lower peak is the sampling of the curve, or the search's tolerance
 
 
 def tails(sampled: Trajectories, corners: Trajectories, found: WorstCase) -> LessonFigure:
     """The costs of random flights, and the worst values that each of three tests has found."""
-    fig, axes = figure(
+    fig, whole = figure(
         "A histogram of the costs of random flights, with the largest cost found. "
         "Below it, the largest cost and the largest g by sampling, corners and local search.",
-        2,
-        2,
         size=(7.5, 4.6),
-        height_ratios=[1.3, 1],
     )
-    for ax in axes[0]:
-        ax.remove()
-    histogram, (costs, limits) = fig.add_subplot(axes[1, 0].get_gridspec()[0, :]), axes[1]
+    whole.remove()
+    histogram, costs, limits = fig.subplot_mosaic("AA;BC", height_ratios=[1.3, 1]).values()
     histogram.hist(sampled.cost.round(9), bins=50, color=Colour.HOST, log=True)
     histogram.axvline(sampled.cost.max(), color=Colour.NOMINAL, ls=":", label="worst sample")
     histogram.axvline(found.objective, color=Colour.VIOLATION, ls="--", label="local search")
@@ -93,17 +84,12 @@ def between_corners(quadrotor: Quadrotor, plan: Array, found: WorstCase) -> Expl
     side = "above the ceiling" if found.row % 2 else "below the floor"
     along.set(xlim=(-108 * level, 108 * level), xlabel="error at the chosen step (%)")
     along.set_ylabel(f"node {found.row // 2 + 1}, {side} (mm)")
-    along.axhline(0, color=Colour.INK, linestyle="--", linewidth=1)
+    along.axhline(0, color=Colour.INK, linestyle="--", linewidth=1, label="limit")
     numbers = range(1, steps + 1)
     humps.bar(numbers, bulges, color=Colour.VIOLATION)
     humps.set(xlabel="step", ylabel="peak above both ends (mm)", title="What the ends miss")
     humps.set(xticks=numbers, ylim=(0, 1.1 * bulges.max() + VISIBLE_BULGE))
-    marks.legend_below(
-        fig,
-        marks.line_key("limit", Colour.INK, linestyle="--"),
-        marks.point_key("ends of the interval", Colour.SCENARIO, "s"),
-        marks.point_key("worst case found", Colour.VIOLATION, "X"),
-    )
+    marks.widget_legend(fig)
 
     def draw(step: int) -> str:
         curve = curves[step - 1]
@@ -111,8 +97,10 @@ def between_corners(quadrotor: Quadrotor, plan: Array, found: WorstCase) -> Expl
         room = 0.12 * (high - low) + 0.01
         along.set(ylim=(low - room, high + room), title=f"Varying the error of step {step}")
         along.plot(100 * fractions, curve, color=Colour.INK)
-        along.plot(100 * fractions[[0, -1]], curve[[0, -1]], "s", color=Colour.SCENARIO, ms=8)
-        along.plot(100 * worst[step - 1], 1000 * found.value, "X", color=Colour.VIOLATION, ms=11)
+        ends = 100 * fractions[[0, -1]], curve[[0, -1]]
+        along.plot(*ends, "s", color=Colour.SCENARIO, ms=8, label="ends of the interval")
+        peak = 100 * worst[step - 1], 1000 * found.value
+        along.plot(*peak, **marks.WORST, label="worst case found")
         humps.plot(step, 0, "^", color=Colour.INK, clip_on=False)
         if bulges[step - 1] > VISIBLE_BULGE:
             return f"The peak is **inside**, {bulges[step - 1]:.2g} mm above both ends."
@@ -130,19 +118,10 @@ def narrow_peak(
         "Random samples are marked by whether they pass it."
     )
     top = np.max([limit, *np.array(vibration(ca.DM([resonance, *np.linspace(0, 1)]), 1e-3)).flat])
-    ax.axhline(limit, color=Colour.INK, linestyle="--", linewidth=1)
-    ax.set(
-        xlim=(0, 1),
-        ylim=(-0.05 * top, 1.1 * top),
-        xlabel="frequency w (scaled)",
-        ylabel="vibration",
-    )
-    marks.legend_below(
-        fig,
-        marks.line_key("limit", Colour.INK, linestyle="--"),
-        marks.point_key("sample passes", Colour.FEASIBLE, "o"),
-        marks.point_key("sample fails", Colour.VIOLATION, "X"),
-    )
+    ax.axhline(limit, color=Colour.INK, linestyle="--", linewidth=1, label="limit")
+    ax.set(xlim=(0, 1), ylim=(-0.05 * top, 1.1 * top))
+    ax.set(xlabel="frequency w (scaled)", ylabel="vibration")
+    marks.widget_legend(fig)
     drawn = np.random.default_rng(0).uniform(size=10_000)
 
     def draw(samples: int, width: float) -> str:
@@ -155,8 +134,9 @@ def narrow_peak(
         heights = values(points)
         fails = heights > limit
         ax.plot(w, curve, color=Colour.INK, linewidth=1)
-        ax.plot(points[~fails], heights[~fails], "o", color=Colour.FEASIBLE, markersize=3)
-        ax.plot(points[fails], heights[fails], "X", color=Colour.VIOLATION, markersize=8)
+        passed, failed = ((points[which], heights[which]) for which in (~fails, fails))
+        ax.plot(*passed, "o", color=Colour.FEASIBLE, markersize=3, label="sample passes")
+        ax.plot(*failed, "X", color=Colour.VIOLATION, markersize=8, label="sample fails")
         ax.set_title(f"Peak of width {width:g}: {fails.sum()} of {samples:,} samples fail")
         share = np.diff(w)[curve[1:] > limit].sum()
         return (
@@ -191,71 +171,35 @@ def local_optima(
     costs.set(xlabel="plan, best first", ylabel="worst cost γ (m²)", xticks=numbers)
     costs.margins(0.08, 0.2)
     flights = [quadrotor.flights(result.u, runs=100) for result in ranked]
-    points = [path for flown in flights for path in flown.states[..., PLANE]]
-    frame_plane(plane, np.vstack([*points, task_points(quadrotor)]))
-    add_task(plane, quadrotor)
-    frame_plan(commands, quadrotor)
+    paths = [flown.states[..., [POSITION, HEIGHT]] for flown in flights]
+    _draw_task(plane, quadrotor, np.reshape(paths, (-1, 2)))
+    commands.axhline(0, color=Colour.HOST, linewidth=1, zorder=1)
+    commands.set(xlim=(0, quadrotor.duration), ylim=(-1.1 * MAX_THRUST, 1.1 * MAX_THRUST))
+    commands.set(xlabel="time (s)", ylabel="command (N)")
+    motors = {"$v_1$": "-", "$v_2$": ":"}
+    keys = [marks.line_key(name, Colour.DECISION, ls=style) for name, style in motors.items()]
+    commands.legend(handles=keys, loc="lower left", ncols=2)
+    times = np.linspace(0, quadrotor.duration, quadrotor.steps + 1)
 
     def draw(plan: int) -> None:
-        result = ranked[plan - 1]
+        result, flown, leaves = ranked[plan - 1], paths[plan - 1], flights[plan - 1].violated()
         costs.plot(plan, result.objective, "o", color=Colour.DECISION, markersize=12)
-        add_flights(plane, flights[plan - 1], flights[plan - 1].violated())
-        add_plan(commands, quadrotor, result.u)
+        for which, colour in ((~leaves, (Colour.HOST, 0.6)), (leaves, (Colour.VIOLATION, 0.35))):
+            plane.add_collection(LineCollection(list(flown[which]), color=colour, lw=0.6, zorder=1))
+        plane.plot(*flown[:, -1].T, ".", color=Colour.DECISION, markersize=3)
+        for thrusts, style in zip(result.u.reshape(-1, 2).T, motors.values(), strict=True):
+            commands.stairs(thrusts, times, baseline=None, color=Colour.DECISION, ls=style, lw=2)
         plane.set_title(f"Plan {plan}: γ = {result.objective:.2f}")
 
     return Explorer(fig, draw, plan=Slider("plan", numbers))
 
 
-def frame_plane(ax: Any, points: Array) -> None:
-    """Label the plane of flight, and fit it round `points`, whose last axis is (r, s)."""
-    low, high = points.reshape(-1, 2).min(axis=0), points.reshape(-1, 2).max(axis=0)
-    margin = 0.06 * (high - low) + 0.05
-    view = low - margin, high + margin
+def _draw_task(ax: Axes, quadrotor: Quadrotor, points: Array) -> None:
+    """The floor, the ceiling and the target, in a view that also holds the `points` (r, s)."""
+    shown = np.vstack([points, quadrotor.target, *((0, limit) for limit in quadrotor.height_band)])
+    room = 0.06 * np.ptp(shown, axis=0) + 0.05
+    view = shown.min(axis=0) - room, shown.max(axis=0) + room
     marks.show_box(ax, view, xlabel="position r (m)", ylabel="height s (m)")
-
-
-def task_points(task: Quadrotor) -> Array:
-    """Points that every picture of the plane must contain."""
-    return np.array([task.target, *((0, limit) for limit in task.height_band)])
-
-
-def add_task(ax: Any, task: Quadrotor) -> None:
-    """The floor, the ceiling and the target."""
-    add_band(ax, task)
-    ax.plot(*task.target, "*", color=Colour.INK, markersize=14, mec="white", zorder=6)
-
-
-def add_band(ax: Any, task: Quadrotor) -> None:
-    for limit in task.height_band:
+    for limit in quadrotor.height_band:
         ax.axhline(limit, color=Colour.INK, linestyle="--", linewidth=1)
-
-
-def add_flights(ax: Any, flights: Any, is_marked: Any) -> Array:
-    """The first few flights, those of `is_marked` in the colour of a violation."""
-    paths, left = flights.states[:FLIGHTS_DRAWN][..., PLANE], is_marked[:FLIGHTS_DRAWN]
-    add_lines(ax, paths[~left], Colour.HOST, alpha=0.6, zorder=1)
-    add_lines(ax, paths[left], Colour.VIOLATION, alpha=0.35, zorder=1)
-    ax.plot(*paths[:, -1].T, ".", color=Colour.DECISION, markersize=3)
-    return paths.reshape(-1, 2)
-
-
-def add_lines(ax: Any, lines: Any, colour: str, width: float = 0.6, **style: Any) -> None:
-    """Many lines at once, from an array of shape (lines, points, 2)."""
-    ax.add_collection(LineCollection(lines, colors=colour, linewidths=width, **style), False)
-
-
-def frame_plan(ax: Any, task: Quadrotor, max_thrust: float = MAX_THRUST) -> None:
-    ax.axhline(0, color=Colour.HOST, linewidth=1, zorder=1)
-    ax.set(xlim=(0, task.duration), ylim=(-1.1 * max_thrust, 1.1 * max_thrust))
-    ax.set(xlabel="time (s)", ylabel="command (N)")
-    keys = [
-        marks.line_key("$v_1$", Colour.DECISION),
-        marks.line_key("$v_2$", Colour.DECISION, ls=":"),
-    ]
-    ax.legend(handles=keys, loc="lower left", ncols=2)
-
-
-def add_plan(ax: Any, task: Quadrotor, plan: Array) -> None:
-    edges = np.linspace(0, task.duration, task.steps + 1)
-    for thrusts, style in zip(np.reshape(plan, (-1, 2)).T, ("-", ":"), strict=True):
-        ax.stairs(thrusts, edges, baseline=None, color=Colour.DECISION, linestyle=style, lw=2)
+    ax.plot(*quadrotor.target, "*", color=Colour.INK, markersize=14, mec="white", zorder=6)

@@ -16,18 +16,12 @@ from gsip_helpers.teaching.kit.comparing import (
     written,
 )
 from gsip_helpers.teaching.kit.exercises import Check, require
+from gsip_helpers.teaching.lessons.start_here.checks import HOP_PAD, overshoot
 
 __all__ = ["CHECKS", "check_outer_loop"]
 
-PAD = np.array([0.95, 0.85])
 LARGEST_ERROR = 0.8
 ALLOWED_LOSS = 0.005  # of the objective, as the exercise says
-
-
-def worst_past_wall(u: Array) -> float:
-    """The largest g of the hop u, at the error that turns it most squarely at the wall."""
-    w = np.clip(np.arctan2(u[1], u[0]), -LARGEST_ERROR, LARGEST_ERROR)
-    return float(u @ [np.cos(w), np.sin(w)] - 1)
 
 
 class WatchedSteps:
@@ -82,7 +76,7 @@ def check_corner(corner_violation: Callable[[float], Any]) -> str:
         w = np.array([0.05, 0.05 + gap])
         corner = np.linalg.solve(np.column_stack([np.cos(w), np.sin(w)]), np.ones(2))
         claimed = as_number(corner_violation(gap), "The violation")
-        violation = worst_past_wall(corner)
+        violation = overshoot(corner, LARGEST_ERROR)
         require(
             not is_close(claimed, violation + 1),
             "That is the length of the hop. The violation is what is left beyond the wall at 1 m.",
@@ -100,14 +94,14 @@ def check_safe_hop(decision: Any) -> str:
     u = as_numbers(decision, "safe_u", 2)
     require(((u >= 0) & (u <= 2)).all(), "Each entry of the decision must lie in [0, 2].")
     require_at_most(
-        worst_past_wall(u),
+        overshoot(u, LARGEST_ERROR),
         0,
         "The worst heading error takes your hop {answer} m past the wall. "
         "The margin has to be at least as large as the tolerance at which the loop stops.",
         slack=1e-12,  # the rounding of a hop that is exactly on the boundary
     )
     require_at_most(
-        np.linalg.norm(PAD) - PAD @ u,
+        float(np.linalg.norm(HOP_PAD) - u @ HOP_PAD),
         ALLOWED_LOSS,
         "Safe, but {answer} worse than the optimum, and {limit} is allowed. Try a smaller margin.",
     )

@@ -16,10 +16,6 @@ from gsip_helpers.teaching.kit.widgets import Explorer, Slider
 __all__ = ["explore_peaks", "plot_inner_rounds", "plot_master", "plot_missed_peak"]
 
 PEAK_POINTS, GROUND_POINTS = 4001, 201  # a side; a curve must show a narrow peak
-BRANCHES = (
-    marks.line_key(r"$a = \min\, h + ε$", **marks.H_BRANCH),
-    marks.line_key("$b = g$", **marks.CURVE),
-)
 
 
 def plot_inner_rounds(
@@ -38,15 +34,15 @@ def plot_inner_rounds(
     height = max(abs(a.max()), abs(b.max()))
     for number, (ax, inner) in enumerate(zip(axes[0], inner_rounds, strict=True), start=1):
         ax.axhline(0, color=Colour.HOST, lw=1)
-        ax.plot(w, np.min(np.array(inner["known"]) @ [a, b], axis=0), **marks.SIGMA)
-        ax.plot(w, a, **marks.H_BRANCH)
-        ax.plot(w, b, **marks.CURVE)
-        ax.plot(inner["w"], inner["s"], **marks.WORST)
+        least = np.min(np.array(inner["known"]) @ [a, b], axis=0)
+        ax.plot(w, least, **marks.SIGMA, label="least over the known λ")
+        ax.plot(w, a, **marks.H_BRANCH, label=r"$a = \min\, h + ε$")
+        ax.plot(w, b, **marks.CURVE, label="$b = g$")
+        ax.plot(inner["w"], inner["s"], **marks.WORST, label="maximum of the least")
         known = " and ".join(f"({first:g}, {second:g})" for first, second in inner["known"])
         ax.set(title=f"Inner round {number}: λ = {known}", xlabel="$w$")
     axes[0, 0].set(ylim=(-1.5 * height, 1.3 * height), ylabel="value of the branch")
-    maximised = marks.line_key("least over the known λ", **marks.SIGMA)
-    marks.legend_below(fig, *BRANCHES, maximised, marks.line_key("its maximum", **marks.WORST))
+    marks.legend_below(fig)
     return fig
 
 
@@ -61,33 +57,23 @@ def explore_peaks(problem: GSIP, u1: float) -> Explorer:
     ax.set(xlim=np.ravel(problem.w_bounds), ylim=(-0.4 * height, 0.8 * height))
     ax.set(xlabel="$w$", ylabel="value of the branch")
     on_set: marks.Style = {**marks.TARGET, "ms": 14, "color": Colour.DECISION}
-    true_worst: marks.Style = {"marker": "^", "ms": 8, "ls": "", "color": Colour.INK}
-    marks.legend_below(
-        fig,
-        marks.area_key("$Y(u)$", Colour.ADMISSIBLE),
-        *BRANCHES,
-        marks.line_key("$σ$", **marks.SIGMA),
-        marks.line_key("peak of $σ$ on $W$", **marks.WORST),
-        marks.line_key("peak of $σ$ on $Y(u)$", **on_set),
-        marks.line_key("peak of $g$ on $Y(u)$", **true_worst),
-        columns=4,
-    )
+    marks.widget_legend(fig, columns=4)
 
     def draw(u2: float, epsilon: float) -> str:
         u = np.array([u1, u2])
         a, g = values.h(u, w) + epsilon, values.g(u, w)
         sigma, is_admissible = np.minimum(a, g), values.is_admissible(u, w)
-        marks.band(ax, w[:, 0], is_admissible, Colour.ADMISSIBLE)
-        ax.plot(w, sigma, **marks.SIGMA)
-        ax.plot(w, a, **marks.H_BRANCH)
-        ax.plot(w, g, **marks.CURVE)
-        ax.plot(w[sigma.argmax()], sigma.max(), **marks.WORST)
+        marks.band(ax, w[:, 0], is_admissible, Colour.ADMISSIBLE, label="$Y(u)$")
+        ax.plot(w, sigma, **marks.SIGMA, label="$σ$")
+        ax.plot(w, a, **marks.H_BRANCH, label=r"$a = \min\, h + ε$")
+        ax.plot(w, g, **marks.CURVE, label="$b = g$")
+        ax.plot(w[sigma.argmax()], sigma.max(), **marks.WORST, label="peak of $σ$ on $W$")
         caption = f"The largest σ on $W$ is {sigma.max():z.3f}. "
+        sigma, g = np.where(is_admissible, [sigma, g], -np.inf)  # a peak of -∞ leaves no mark
+        ax.plot(w[sigma.argmax()], sigma.max(), **on_set, label="peak of $σ$ on $Y(u)$")
+        ax.plot(w[g.argmax()], g.max(), "^", ms=8, color=Colour.INK, label="peak of $g$ on $Y(u)$")
         if not is_admissible.any():
             return caption + "$Y(u)$ is empty."
-        inside, sigma, g = w[is_admissible], sigma[is_admissible], g[is_admissible]
-        ax.plot(inside[sigma.argmax()], sigma.max(), **on_set)
-        ax.plot(inside[g.argmax()], g.max(), **true_worst)
         return (
             caption + f"On $Y(u)$ it is {sigma.max():z.3f}, and the largest $g$ is {g.max():z.3f}."
         )
@@ -109,22 +95,19 @@ def plot_master(
     sigmas = [np.minimum(values.h(u, w) + epsilon, values.g(u, w)) for w in scenarios]
     marks.show_plane(ax, problem.u_bounds, "u")
     ax.set_aspect("equal")
-    marks.fill(ax, u, violation, Colour.FEASIBLE)
-    marks.fill(ax, u, np.max([-violation, *sigmas], axis=0), Colour.RELAXATION, marks.YELLOW_ALPHA)
+    marks.fill(ax, u, violation, Colour.FEASIBLE, label="feasible for the GSIP")
+    unsafe, label = np.max([-violation, *sigmas], axis=0), "infeasible, but still allowed"
+    marks.fill(ax, u, unsafe, Colour.RELAXATION, marks.YELLOW_ALPHA, label)
     marks.outline(ax, u, np.max(sigmas, axis=0), Colour.SCENARIO)
     cost = values.worst_objective(u)
     levels = ax.contour(*entries(u), cost, 5, colors=Colour.NOMINAL, linewidths=1, linestyles=":")
     ax.clabel(levels, fmt="f = %g", fontsize=9)
-    legend = [
-        marks.area_key("feasible for the GSIP", Colour.FEASIBLE),
-        marks.area_key("infeasible, but still allowed", Colour.RELAXATION, marks.YELLOW_ALPHA),
-    ]
     ring = {"ms": 16, "mfc": "none", "mec": Colour.DECISION, "mew": 1.5}
     looks: list[marks.Style] = [{}, {"marker": "s"}, ring]
     for (name, answer), look in zip(answers.items(), cycle(looks)):
         marks.point(ax, answer[0], answer[1], marks.DECISION | look)
-        legend.append(marks.line_key(name, **marks.DECISION | look))
-    fig.legend(handles=legend, loc="outside right center", labelspacing=1)
+        ax.plot([], [], **marks.DECISION | look, label=name)
+    fig.legend(loc="outside right center", labelspacing=1)
     return fig
 
 
@@ -144,7 +127,9 @@ def plot_missed_peak(
     for name, u in decisions.items():
         g = values.g(u, w)
         ax.plot(w, g, styles[name], color=Colour.DECISION, lw=1.5, label=name)
-        ax.fill_between(w[:, 0], g, where=g > 0, color=Colour.VIOLATION, alpha=0.7, lw=0)
+        ax.fill_between(
+            w[:, 0], g, 0, g > 0, color=Colour.VIOLATION, alpha=0.7, lw=0, label="crash"
+        )
     ax.set(xlim=np.ravel(problem.w_bounds), xlabel="$w$ (rad)", ylabel="$g$ (m)")
     if landing is not None:
         yard, lands = axes[0, 0], Batched([problem.u, problem.w], [landing])
@@ -152,7 +137,7 @@ def plot_missed_peak(
         reach = 1.25 * max(np.linalg.norm(u) for u in decisions.values())
         ground = grid(([0, -0.1 * reach], [reach, 0.9 * reach]), GROUND_POINTS)
         # With no error a hop lands where it aims, so g at w = 0 is a map of the wall.
-        marks.fill(yard, ground, -values.g(ground, 0), Colour.HOST, alpha=0.8)
+        marks.fill(yard, ground, -values.g(ground, 0), Colour.HOST, alpha=0.8, label="wall")
         for name, arc in arcs.items():
             yard.plot(*entries(arc), styles[name], color=Colour.DECISION, lw=1.5)
             crashes = np.where(values.g(decisions[name], w)[:, None] > 1e-4, arc, np.nan)
@@ -160,8 +145,5 @@ def plot_missed_peak(
         yard.set(xlim=(0, reach), ylim=(-0.1 * reach, 0.9 * reach), aspect="equal")
         yard.set(xlabel="$x$ (m)", ylabel="$y$ (m)", title="Where each hop can land")
         ax.set_title("What the search sees")
-    handles = [*ax.get_legend_handles_labels()[0], marks.area_key("crash", Colour.VIOLATION, 0.7)]
-    marks.legend_below(
-        fig, *handles, *([] if landing is None else [marks.area_key("wall", Colour.HOST, 0.8)])
-    )
+    marks.legend_below(fig)
     return fig

@@ -40,12 +40,6 @@ __all__ = [
 
 BOUNDARY_POINTS = 121  # a side: smooth boundaries, in a fraction of a second
 GUST_PLANE = {"aspect": "equal", "xlabel": "$w_1$ (m)", "ylabel": "$w_2$ (m)"}
-LEAST_OBJECTIVE: marks.Style = {"marker": "*", "ms": 11, "ls": "", "color": Colour.INK}
-DECISION_KEYS = (
-    marks.area_key("feasible set $F$", Colour.FEASIBLE),
-    marks.line_key("contours of $f$", Colour.HOST, linewidth=1),
-)
-GUST_KEYS = marks.area_key("$Y(u)$", Colour.ADMISSIBLE, 0.5), marks.hatch_key("$g > 0$")
 
 
 def two_levels(problem: GSIP) -> Explorer:
@@ -61,23 +55,13 @@ def two_levels(problem: GSIP) -> Explorer:
     upper.set_title("Upper level: we choose $u$")
     marks.show_box(lower, problem.w_bounds, **GUST_PLANE)
     lower.set_title("Lower level: the opponent chooses $w$")
-    marks.legend_below(
-        fig,
-        *DECISION_KEYS,
-        marks.line_key("least $f$", **LEAST_OBJECTIVE),
-        marks.point_key("decision", Colour.DECISION),
-        *GUST_KEYS,
-        marks.point_key("worst case", Colour.VIOLATION, "X"),
-        columns=4,
-    )
+    marks.widget_legend(fig, columns=4)
 
     def draw(u1: float, u2: float) -> str:
-        upper.plot(u1, u2, "o", color=Colour.DECISION, markersize=9, clip_on=False)
-        _draw_admissible_set(lower, values, [u1, u2])
-        phi, worst = values.worst([u1, u2])
+        upper.plot(u1, u2, "o", color=Colour.DECISION, ms=9, clip_on=False, label="decision")
+        phi, worst = _draw_lower_level(lower, values, [u1, u2])
         if phi == -np.inf:
             return "The admissible set is empty, so this decision is **feasible**."
-        lower.plot(*worst, **marks.WORST)
         verdict = "feasible" if phi <= AS_GOOD_AS_ZERO else "infeasible"
         mu = written(multipliers_at(values, [u1, u2], worst)[: problem.h.numel()].round(9))
         return f"φ(u) = {phi:z.3f} m: **{verdict}**. The multipliers are μ = {mu}."
@@ -104,15 +88,14 @@ def gradients(
         (r"$\nabla_u L$", np.ravel(lagrangian), Colour.DECISION, 0.6, 4),
         (r"$\nabla_u g$", np.ravel(constraint), Colour.SCENARIO, 0.8, 2.5),
     ]
-    keys = list(DECISION_KEYS)
     for name, vector, colour, length, width in arrows:
         if vector.any():
             tip = u + length * reach * vector / np.linalg.norm(vector)
             style = {"arrowstyle": "-|>", "color": colour, "linewidth": width, "shrinkA": 0}
             ax.annotate("", tip, u, arrowprops=style, annotation_clip=False)
-        keys.append(marks.line_key(f"direction of {name}", colour, linewidth=width))
+        ax.plot([], [], color=colour, linewidth=width, label=f"direction of {name}")
     ax.plot(*u, "o", color=Colour.INK, zorder=5)
-    fig.legend(handles=keys, loc="outside right center")
+    fig.legend(loc="outside right center")
     return fig
 
 
@@ -127,28 +110,23 @@ def equioscillation(
         size=(8.4, 3.6),
     )
     w = np.linspace(*interval, 401)
-    curves.plot(w, target(w), color=Colour.INK)
+    curves.plot(w, target(w), color=Colour.INK, label="function")
     curves.margins(y=0.15)
     curves.set(xlabel="$w$", ylabel="value", title="The function and the polynomial")
     for bound in (-1, 1):
         errors.axhline(bound, color=Colour.BOUND, linestyle=":")
     errors.set(xlabel="$w$", ylabel="error", ylim=(-1.25, 1.25))
     errors.set_yticks([-1, 0, 1], ["−γ", "0", "γ"])
-    marks.legend_below(
-        fig,
-        marks.line_key("function", Colour.INK),
-        marks.line_key("polynomial", Colour.DECISION, linestyle="--"),
-        marks.line_key("error", Colour.NOMINAL),
-        marks.point_key("active index", Colour.SCENARIO),
-    )
+    marks.widget_legend(fig)
 
     def draw(degree: int) -> str:
         polynomial, active = fits[degree]
-        gamma = np.abs(target(active) - polynomial(active)).max()
-        curves.plot(w, polynomial(w), "--", color=Colour.DECISION)
-        for points, style, colour in ((w, "-", Colour.NOMINAL), (active, "o", Colour.SCENARIO)):
-            scaled = (target(points) - polynomial(points)) / max(gamma, AS_GOOD_AS_ZERO)
-            errors.plot(points, scaled, style, color=colour, markersize=8)
+        peaks = target(active) - polynomial(active)
+        gamma = np.abs(peaks).max()
+        unit = max(gamma, AS_GOOD_AS_ZERO)
+        curves.plot(w, polynomial(w), "--", color=Colour.DECISION, label="polynomial")
+        errors.plot(w, (target(w) - polynomial(w)) / unit, color=Colour.NOMINAL, label="error")
+        errors.plot(active, peaks / unit, "o", color=Colour.SCENARIO, ms=8, label="active index")
         errors.set_title(f"Degree {degree}: γ = {gamma:.2g}, {len(active)} active indices")
         return f"There are {degree + 2} decision variables, counting γ."
 
@@ -175,30 +153,25 @@ def closure(examples: Mapping[str, GSIP]) -> Explorer:
         pairs = grid(np.hstack([problem.u_bounds, problem.w_bounds]), 201)
         u, w = pairs[0, :, 0], pairs[..., 1:]
         g, h = values.g(u[:, None], w), values.h(u[:, None], w)  # a line for each w
-        marks.fill(plane, pairs, -h, Colour.ADMISSIBLE, 0.5)
+        marks.fill(plane, pairs, -h, Colour.ADMISSIBLE, 0.5, label="admissible")
         # An outline just outside the set shows a thin one too.
         marks.outline(plane, pairs, h + 0.01, Colour.ADMISSIBLE, linewidths=2)
-        marks.hatch(plane, pairs, g, "//", edge=1)
+        marks.hatch(plane, pairs, g, "//", edge=1, label="$g > 0$")
         plane.set_title(name)
         dots.set(xlabel="$u$", ylim=(-0.6, 2.6), xlim=(u[0] - 0.05, u[-1] + 0.05))
         dots.set_yticks([0, 1, 2], [r"ESIP, $F_\varepsilon$", "GSIP, $F$", "relaxed, $F_0$"])
         tables.append((dots, u[::10], g.T[::10], h.T[::10]))
     axes[0, 0].set_ylabel("$w$")
-    marks.legend_below(
-        fig,
-        marks.area_key("admissible", Colour.ADMISSIBLE, 0.5),
-        marks.hatch_key("$g > 0$"),
-        marks.point_key("$u$ is in the set", Colour.FEASIBLE),
-        marks.point_key("$u$ is not", Colour.NOMINAL, "x"),
-    )
+    marks.widget_legend(fig)
 
     def draw(epsilon: float) -> None:
         for dots, u, g, h in tables:
             enforced = [h > AS_GOOD_AS_ZERO - epsilon, h >= -AS_GOOD_AS_ZERO, h > AS_GOOD_AS_ZERO]
             for line, counts in enumerate(enforced):
                 is_in = ~(counts & (g > AS_GOOD_AS_ZERO)).any(axis=1)
-                dots.plot(u[is_in], [line] * is_in.sum(), "o", color=Colour.FEASIBLE)
-                dots.plot(u[~is_in], [line] * (~is_in).sum(), "x", color=Colour.NOMINAL)
+                inside, outside = (np.where(which, line, np.nan) for which in (is_in, ~is_in))
+                dots.plot(u, inside, "o", color=Colour.FEASIBLE, label="$u$ is in the set")
+                dots.plot(u, outside, "x", color=Colour.NOMINAL, label="$u$ is not")
 
     return Explorer(fig, draw, epsilon=Slider("ε", [0.1, 0.2, 0.3, 0.4, 0.5], 0.3))
 
@@ -212,8 +185,7 @@ def dual_bounds(problem: GSIP, bound: ca.Function, choices: Sequence[float] | Ar
     )
     u, phi = _draw_decisions(ax, _linear_values(problem))
     proved = Patch(label="proved safe by this $t$", fill=False, hatch="..", color=Colour.BOUND)
-    least = marks.line_key("least $f$", **LEAST_OBJECTIVE)
-    fig.legend(handles=[*DECISION_KEYS, least, proved], loc="outside right center")
+    fig.legend(handles=[*marks.labelled(fig), proved], loc="outside right center")
     on_grid = Batched.of(bound)
 
     def draw(t: float) -> str:
@@ -242,30 +214,22 @@ def smoothing(problem: GSIP, path: Mapping[float, Sequence[Array]]) -> Stepper:
     values = _linear_values(problem)
     steps = [(tau, u, w, mu, values.constraints(u, w)[1]) for tau, (u, w, mu) in path.items()]
     top = 1.2 * max(np.max(step[3:]) for step in steps)
-    pairs.plot([0, 0, top], [top, 0, 0], color=Colour.INK)
+    pairs.plot([0, 0, top], [top, 0, 0], color=Colour.INK, label=r"$\mu_i h_i = 0$")
     pairs.set(xlim=(-0.05 * top, top), ylim=(-0.05 * top, top), aspect="equal")
     pairs.set(xlabel="constraint $h_i$ (m)", ylabel=r"multiplier $\mu_i$")
     marks.show_box(plane, problem.w_bounds, **GUST_PLANE)
-    marks.legend_below(
-        fig,
-        marks.line_key(r"$\mu_i h_i = 0$", Colour.INK),
-        marks.line_key(r"$\mu_i h_i = \tau$", Colour.BOUND, linestyle="--"),
-        *GUST_KEYS,
-        marks.point_key("smoothed solution", Colour.SCENARIO, mec=Colour.INK),
-        marks.point_key("worst case", Colour.VIOLATION, "X"),
-    )
+    smoothed: marks.Style = {"marker": "o", "ls": "", "color": Colour.SCENARIO, "mec": Colour.INK}
+    marks.widget_legend(fig)
 
     def draw(k: int) -> None:
         tau, u, w, mu, slack = steps[k]
         along = np.geomspace(tau / top, top, 100)
-        pairs.plot(along, tau / along, "--", color=Colour.BOUND)
-        pairs.plot(slack, mu, "o", color=Colour.SCENARIO, mec=Colour.INK, markersize=8)
+        pairs.plot(along, tau / along, "--", color=Colour.BOUND, label=r"$\mu_i h_i = \tau$")
+        pairs.plot(slack, mu, **smoothed, markersize=8, label="smoothed solution")
         for number, place in enumerate(zip(slack, mu, strict=True), start=1):
             pairs.annotate(str(number), place, (5, 6), textcoords="offset points")
-        _draw_admissible_set(plane, values, u)
-        phi, worst = values.worst(u)
-        plane.plot(*worst, **marks.WORST)
-        plane.plot(*w, "o", color=Colour.SCENARIO, mec=Colour.INK, markersize=7, zorder=6)
+        phi, _ = _draw_lower_level(plane, values, u)
+        plane.plot(*w, **smoothed, markersize=7, zorder=6)
         pairs.set_title(f"τ = {tau:g}")
         plane.set_title(f"True worst case: φ(u) = {phi.round(9):z.2g} m")
 
@@ -284,10 +248,10 @@ def routes(problem: GSIP, decisions: Mapping[str, Array]) -> LessonFigure:
     for name, u in decisions.items():
         near = (place for place in labels if np.linalg.norm(u - place) < margin / 20)
         labels.setdefault(next(near, tuple(u)), []).append(name)
-        ax.plot(*u, "o", color=Colour.DECISION)
+        ax.plot(*u, "o", color=Colour.DECISION, label="decision")
     for place, names in labels.items():
         ax.annotate("\n".join(names), place, (12, 0), textcoords="offset points", fontsize=9.5)
-    marks.legend_below(fig, *DECISION_KEYS, marks.point_key("decision", Colour.DECISION))
+    marks.legend_below(fig)
     return fig
 
 
@@ -308,28 +272,31 @@ def _draw_decisions(ax: Axes, values: ProblemValues, view: Any = None) -> tuple[
     lower, upper = bounds if view is None else np.clip(view, *bounds)
     u = grid((lower, upper), BOUNDARY_POINTS)
     phi, heights = marks.finite(values.worst(u)[0]), values.worst_objective(u)
-    marks.fill(ax, u, phi, Colour.FEASIBLE)
+    marks.fill(ax, u, phi, Colour.FEASIBLE, label="feasible set $F$")
     marks.outline(ax, u, phi, Colour.FEASIBLE, linewidths=1.5)
     # Squared, so that the contours are evenly spaced round a minimum.
     levels = heights.min() + np.ptp(heights) * np.linspace(0, 1, 12)[1:] ** 2
     style: marks.Style = {"colors": Colour.HOST, "linewidths": 0.7, "linestyles": "-"}
     ax.contour(*entries(u), heights, levels, zorder=1, **style)
+    ax.plot([], [], color=Colour.HOST, linewidth=1, label="contours of $f$")
     if view is None:
-        ax.plot(*u.reshape(-1, 2)[heights.argmin()], **LEAST_OBJECTIVE)
+        least = u.reshape(-1, 2)[heights.argmin()]
+        ax.plot(*least, "*", color=Colour.INK, markersize=11, label="least $f$")
     marks.show_box(ax, (lower, upper), **marks.HOP_PLANE)
     ax.locator_params(nbins=5)
     return u, phi
 
 
-def _draw_admissible_set(ax: Axes, values: ProblemValues, u: Any) -> None:
-    """The polygon Y(u) with its edges named, and the hatched half-plane in which g > 0."""
+def _draw_lower_level(ax: Axes, values: ProblemValues, u: Any) -> tuple[Array, Array]:
+    """The polygon Y(u) with its edges named, where g > 0, and the worst w. Returns φ and that w."""
     box = grid(values.problem.w_bounds, 2)  # its corners are enough, as g is linear
     corners = values.vertices(u)
     corners = corners[np.isfinite(corners[:, 0])]
-    if len(corners):
+    if len(corners):  # put them in their order round the polygon
         x, y = (corners - corners.mean(axis=0)).T
-        ax.fill(*corners[np.arctan2(y, x).argsort()].T, color=Colour.ADMISSIBLE, alpha=0.5, lw=0)
-    marks.hatch(ax, box, values.g(u, box), "//", edge=1)
+        corners = corners[np.arctan2(y, x).argsort()]
+    ax.fill(*corners.T, color=Colour.ADMISSIBLE, alpha=0.5, lw=0, label="$Y(u)$")
+    marks.hatch(ax, box, values.g(u, box), "//", edge=1, label="$g > 0$")
     h, normals = values.constraints(u, corners)[1], _slopes(values, u)[1]
     for i, normal in enumerate(normals):
         ends = corners[np.isclose(h[:, i], 0)]
@@ -338,6 +305,9 @@ def _draw_admissible_set(ax: Axes, values: ProblemValues, u: Any) -> None:
             inwards = 12 * normal / np.linalg.norm(normal)  # in points
             place: marks.Style = {"textcoords": "offset points", "ha": "center", "va": "center"}
             ax.annotate(f"$h_{{{i + 1}}}$", ends.mean(axis=0), inwards, **place)
+    phi, worst = values.worst(u)
+    ax.plot(*(worst if len(corners) else ([], [])), **marks.WORST, label="worst case")
+    return phi, worst
 
 
 def multipliers_at(values: ProblemValues, u: Any, worst: Array) -> Array:

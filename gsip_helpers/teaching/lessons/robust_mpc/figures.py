@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from gsip_helpers.models.control import ClosedLoop
 from gsip_helpers.statement.inputs import Array
@@ -18,7 +17,7 @@ __all__ = ["Flight", "comparison_explorer", "flights_figure", "replanning_steppe
 SPEED = 1  # its entry of the cart's state
 CLOSE_UP = 0.6  # m; the stretch before the wall that the comparison enlarges
 HAPPENED: dict[str, Any] = {"marker": "o", "markersize": 4}
-STOPPED: dict[str, Any] = {"marker": "X", "markersize": 10}
+STOPPED: dict[str, Any] = {"marker": "X", "markersize": 10, "ls": "", "color": Colour.VIOLATION}
 # For the nominal, the constant-bound and the state-dependent controller.
 CONTROLLERS = ((Colour.NOMINAL, ":", "^"), (Colour.BOUND, "--", "s"), (Colour.DECISION, "-", "o"))
 
@@ -99,7 +98,7 @@ def comparison_explorer(loops: Mapping[str, Mapping[str, ClosedLoop]], wall: flo
         )
     }
     entries = [gaps.plot([], [], label=name, **style)[0] for name, style in styles.items()]
-    marks.legend_below(fig, *entries, marks.point_key("no plan found", Colour.VIOLATION, **STOPPED))
+    marks.legend_below(fig, *entries, marks.line_key("no plan found", **STOPPED))
 
     def draw(wind: str) -> str:
         sentences = []
@@ -112,8 +111,8 @@ def comparison_explorer(loops: Mapping[str, Mapping[str, ClosedLoop]], wall: flo
             if loop.success:
                 sentences.append(f"**{name}** ends {wall - states[-1, POSITION]:z.2f} m out.")
             else:
-                speeds.plot(*states[-1], color=Colour.VIOLATION, **STOPPED)
-                gaps.plot(len(states) - 1, states[-1, POSITION], color=Colour.VIOLATION, **STOPPED)
+                speeds.plot(*states[-1], **STOPPED)
+                gaps.plot(len(states) - 1, states[-1, POSITION], **STOPPED)
                 sentences.append(f"**{name}** finds no plan at step {len(states) - 1}.")
         return " ".join(sentences)
 
@@ -145,28 +144,19 @@ def flights_figure(
         height_ratios=(2, 1),
     )
     for above, below, (name, flight) in zip(paths, errors, flights.items(), strict=True):
-        _draw_paths(above, flight, target, height_band)
+        plan, blind, closed = (states[:, [POSITION, HEIGHT]].T for states in flight[:3])
+        above.plot(*plan, color=Colour.HOST, linewidth=4, label="first plan, on the model")
+        above.plot(*blind, "--", color=Colour.NOMINAL, lw=1.3, label="open loop, on the vehicle")
+        above.plot(*closed, color=Colour.DECISION, **HAPPENED, label="closed loop, on the vehicle")
+        if len(flight.closed_loop) < len(flight.predicted):
+            above.plot(*closed[:, -1], **STOPPED, label="no plan found")
+        above.plot(*target, "*", color=Colour.INK, markersize=11, label="target")
+        for level in height_band:
+            above.axhline(level, color=Colour.INK, linewidth=1.2, label="floor and ceiling")
         above.set(title=name, xlabel="position (m)")
         below.bar(np.arange(len(flight.errors)), 100 * flight.errors, color=Colour.DECISION)
         below.set(xlabel="step $k$", xticks=range(0, len(flight.predicted) - 1, 2))
     paths[0].set_ylabel("height (m)")
     errors[0].set_ylabel("error in one step (cm)")
-    entries = {artist.get_label(): artist for ax in paths for artist in ax.lines}
-    marks.legend_below(fig, *entries.values(), columns=3)
+    marks.legend_below(fig, columns=3)
     return fig
-
-
-def _draw_paths(
-    ax: Axes, flight: Flight, target: Sequence[float], height_band: Sequence[float]
-) -> None:
-    def path(states: Array, label: str, colour: str, **style: Any) -> None:
-        ax.plot(states[:, POSITION], states[:, HEIGHT], color=colour, label=label, **style)
-
-    path(flight.predicted, "first plan, on the model", Colour.HOST, linewidth=4)
-    path(flight.open_loop, "open loop, on the vehicle", Colour.NOMINAL, ls="--", linewidth=1.3)
-    path(flight.closed_loop, "closed loop, on the vehicle", Colour.DECISION, **HAPPENED)
-    if len(flight.closed_loop) < len(flight.predicted):
-        path(flight.closed_loop[-1:], "no plan found", Colour.VIOLATION, ls="", **STOPPED)
-    ax.plot(*target, "*", color=Colour.INK, markersize=11, label="target")
-    for level in height_band:
-        ax.axhline(level, color=Colour.INK, linewidth=1.2, label="floor and ceiling")

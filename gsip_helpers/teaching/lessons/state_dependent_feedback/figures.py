@@ -4,9 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator
 
@@ -73,12 +71,8 @@ def climb_tubes(
         ax.set(title=name, xlabel="node $k$", xticks=range(steps + 1))
         ax.set(xlim=(-0.15, steps + 0.35), ylim=(shown.min() - 0.1, shown.max() + 0.1))
     axes[0, 0].set_ylabel("height $x$ (m)")
-    handles = [
-        Patch(color=Colour.ADMISSIBLE, label="one step from an end of the tube"),
-        Line2D([], [], color=Colour.DECISION, linewidth=4, label="tube"),
-        *axes[0, 0].lines,
-    ]
-    fig.legend(handles=handles, loc="outside lower center", ncols=5, columnspacing=1.2)
+    axes[0, 0].fill([], [], color=Colour.ADMISSIBLE, label="one step from an end of the tube")
+    marks.widget_legend(fig)
 
     def draw(last: int) -> str:
         sentences = []
@@ -90,7 +84,7 @@ def climb_tubes(
                     corners = [start, lowest, highest]
                     alpha = 0.7 if k == last else 0.35
                     ax.fill([k, k + 1, k + 1], corners, color=Colour.ADMISSIBLE, alpha=alpha, lw=0)
-                ax.vlines(k + 1, *tube[k + 1], color=Colour.DECISION, linewidth=4)
+                ax.vlines(k + 1, *tube[k + 1], color=Colour.DECISION, linewidth=4, label="tube")
                 if tube[k + 1, 1] > ceiling + HARMLESS:
                     ax.vlines(k + 1, ceiling, tube[k + 1, 1], color=Colour.VIOLATION, linewidth=7)
             low, high = tube[last + 1]
@@ -125,16 +119,18 @@ def strength_explorer(
         for name in comparison.results
     }
     points = np.array(list(flights.values()))  # by plan, flight, node and coordinate
-    _frame(routes, [*points.reshape(-1, 2), (wall, 0), target], room=0.25)
-    _frame(ends, [*points[:, :, -1].reshape(-1, 2), (wall, target[1]), target], room=0.08)
+    last_points = [*points[:, :, -1].reshape(-1, 2), (wall, target[1]), target]
+    every_point = [*points.reshape(-1, 2), (wall, 0), target]
+    for ax, shown, room in ((routes, every_point, 0.25), (ends, last_points, 0.08)):
+        view = np.min(shown, axis=0) - room, np.max(shown, axis=0) + room
+        marks.show_box(ax, view, xlabel="position $r$ (m)", ylabel="height $s$ (m)")
+        ax.axvline(wall, color=Colour.INK)
+        ax.plot(*target, "*", color=Colour.INK, markersize=12, zorder=5)
     routes.set(title="The routes in calm air", ylim=(0, routes.get_ylim()[1] + 0.5))
     ends.set_title("Where the flights end")
     heights = np.linspace(0, routes.get_ylim()[1], 60)
     winds = {a: np.array(gust_bound(heights, a)).reshape(-1, 1) for a in comparisons}
     strongest = max(wind.max() for wind in winds.values())
-    for ax in (routes, ends):
-        ax.axvline(wall, color=Colour.INK)
-        ax.plot(*target, "*", color=Colour.INK, markersize=12, zorder=5)
     marks.legend_below(
         fig,
         *(marks.line_key(name, colour, marker=marker) for name, (colour, marker) in styles.items()),
@@ -172,11 +168,6 @@ def strength_explorer(
         return "\n\n".join([gusts, " ".join(verdicts)])
 
     return Explorer(fig, draw, strength=Slider("strength a (N)", list(comparisons), start))
-
-
-def _frame(ax: Axes, points: Any, room: float) -> None:
-    view = np.min(points, axis=0) - room, np.max(points, axis=0) + room
-    marks.show_box(ax, view, xlabel="position $r$ (m)", ylabel="height $s$ (m)")
 
 
 def _styles(comparisons: Mapping[float, Comparison]) -> dict[str, tuple[str, str]]:
@@ -253,13 +244,13 @@ def gain_explorer(
     motors.axhline(max_thrust, color=Colour.INK, linewidth=1.2)
     motors.set(xlabel="time (s)", ylabel="range of each motor's thrust (N)")
     motors.set(xlim=(0, times[-1]), ylim=(thrusts.min() - 0.02, thrusts.max() + 0.02))
-    handles = [
+    marks.legend_below(
+        fig,
         Patch(facecolor=Colour.HOST, edgecolor=Colour.NOMINAL, ls="--", label="open-loop plan"),
-        Patch(color=Colour.DECISION, alpha=0.6, label="with feedback"),
-        Line2D([], [], color=Colour.INK, linewidth=1.2, label="thrust limit"),
-        Patch(color=Colour.VIOLATION, label="beyond the limit"),
-    ]
-    fig.legend(handles=handles, loc="outside lower center", ncols=4)
+        marks.area_key("with feedback", Colour.DECISION, 0.6),
+        marks.line_key("thrust limit", Colour.INK, linewidth=1.2),
+        marks.area_key("beyond the limit", Colour.VIOLATION, 1),
+    )
 
     def draw(scale: float) -> str:
         flights = fly(scale)

@@ -23,7 +23,6 @@ from gsip_helpers.teaching.kit.style import LessonFigure
 __all__ = ["climb", "corner", "grids", "lower_level", "shadows"]
 
 ERROR_AXES = {"xlabel": "heading error $w$ (rad)", "ylabel": "$g(u, w)$ (m)"}
-WORST_CASE_KEY = marks.point_key("worst case", Colour.VIOLATION, "X", markersize=9)
 ROOM_ON_AXES = 0.1  # of the span of the values, so that a marker at the end shows whole
 CLOSE_UP_POINTS = 16_001  # values of w: enough to measure a violation of a micrometre
 DECISION_POINTS = 61  # a side; the feasible sets have smooth boundaries
@@ -32,16 +31,13 @@ END_DECIMALS = 6  # an end of an interval is located to this many decimals
 
 def grids(problem: GSIP, trials: Sequence[tuple[Any, Any]], pad: ArrayLike) -> Stepper:
     """Step through pairs (grid of w, best plan for that grid) for a SIP with two decisions."""
-    fig, axes = figure(
+    fig, whole = figure(
         "Left, the constraint of each grid point, and the true feasible set. Right, g across all "
         "the errors, for the plan that is best for the grid.",
-        2,
-        2,
         size=(7.8, 4.4),
     )
-    for ax in axes[:, 0]:
-        ax.remove()
-    left, (curve, close) = fig.add_subplot(axes[0, 1].get_gridspec()[:, 0]), axes[:, 1]
+    whole.remove()
+    left, curve, close = fig.subplot_mosaic("AB;AC").values()
     values = ProblemValues(problem, sizes=(2, 1))
     view = marks.square_around([pad, *(plan for _, plan in trials)], room=0.4)
     marks.show_box(left, view, **marks.HOP_PLANE)
@@ -60,7 +56,7 @@ def grids(problem: GSIP, trials: Sequence[tuple[Any, Any]], pad: ArrayLike) -> S
         marks.area_key("infeasible, but allowed by the grid", Colour.RELAXATION, 0.5),
         marks.line_key("a grid point and its constraint", Colour.SCENARIO, marker="D", linewidth=1),
         marks.point_key("plan for the grid", Colour.DECISION),
-        WORST_CASE_KEY,
+        marks.line_key("worst case", **marks.WORST),
         marks.line_key("pad", **marks.TARGET),
         columns=3,
     )
@@ -100,33 +96,27 @@ def lower_level(problem: GSIP, decision: ArrayLike) -> Explorer:
     values, (lower, upper) = ProblemValues(problem, sizes=(2, 1)), problem.u_bounds
     marks.show_box(left, problem.u_bounds, **marks.HOP_PLANE)
     u, w = grid((lower, upper), DECISION_POINTS), _host_line(problem, 801)
-    marks.shade(left, u, values.worst(u)[0], Colour.FEASIBLE)
+    marks.shade(left, u, values.worst(u)[0], Colour.FEASIBLE, label="feasible decisions")
     curve.set(xlim=w[[0, -1]], **ERROR_AXES)
     usual_height = np.abs(values.g(decision, w[:, None])).max()
     curve.axhline(0, color=Colour.INK, linewidth=0.8)
-    marks.legend_below(
-        fig,
-        marks.area_key("feasible decisions", Colour.FEASIBLE),
-        marks.point_key("decision $u$", Colour.DECISION),
-        marks.area_key("admissible set $Y(u)$", Colour.ADMISSIBLE, 0.4),
-        WORST_CASE_KEY,
-    )
+    marks.widget_legend(fig)
 
     def draw(u1: float, u2: float) -> str:
         g, admissible = values.g((u1, u2), w[:, None]), values.is_admissible((u1, u2), w[:, None])
         value, worst = (part.item() for part in values.worst((u1, u2)))
-        left.plot(u1, u2, "o", color=Colour.DECISION, clip_on=False)
+        left.plot(u1, u2, "o", color=Colour.DECISION, clip_on=False, label="decision $u$")
         left.set_title(f"u = ({u1:.2f}, {u2:.2f})")
         height = max(usual_height, 1.2 * abs(value) if np.isfinite(value) else 0)
         curve.set_ylim(-height, height)
-        curve.fill_between(
-            w, -height, height, admissible, color=Colour.ADMISSIBLE, alpha=0.4, linewidth=1
+        marks.band(
+            curve, w, admissible, Colour.ADMISSIBLE, 0.4, lw=1, label="admissible set $Y(u)$"
         )
         curve.plot(w, g, color=Colour.INK)
+        curve.plot(worst, value, **marks.WORST, label="worst case")  # -∞ leaves no mark
         curve.set_title(f"φ(u) = {value:z.3f} m: {_verdict(value)}")
         if value == -np.inf:
             return "$Y(u)$ is empty."
-        curve.plot(worst, value, **marks.WORST)
         is_inside = admissible.any() and w[admissible][0] < worst < w[admissible][-1]
         place = "inside" if is_inside else "at an end of"
         return f"The worst case, $w = {worst:z.2f}$, is {place} $Y(u)$."
@@ -146,13 +136,10 @@ def corner(problem: GSIP) -> LessonFigure:
     ax.pcolormesh(*entries(u), np.where(feasible, 1, np.nan), cmap=green, alpha=0.3)
     cost = np.where(feasible, values.worst_objective(u), np.inf)
     best = u[feasible & np.isclose(cost, cost.min())]
-    ax.plot(*best.T, "*", color=Colour.INK, markersize=14, clip_on=False)
+    ax.plot(*best.T, "*", color=Colour.INK, markersize=14, clip_on=False, label="minimisers")
     ax.set(aspect="equal", xlabel="$u_1$", ylabel="$u_2$")
     ax.locator_params(nbins=4)
-    keys = [
-        marks.area_key("feasible", Colour.FEASIBLE),
-        marks.point_key("minimisers", Colour.INK, "*", markersize=12),
-    ]
+    keys = [marks.area_key("feasible", Colour.FEASIBLE), *marks.labelled(fig)]
     ax.legend(handles=keys, loc="center left", bbox_to_anchor=(1.02, 0.5))
     return fig
 
@@ -176,21 +163,15 @@ def shadows(problems: Mapping[str, GSIP]) -> Explorer:
         ws = _host_line(problems[name], 401)
         pairs = np.stack(np.meshgrid(us, ws), axis=-1)
         u, w = pairs[..., :1], pairs[..., 1:]
-        marks.fill(ax, pairs, 0.5 - values.is_admissible(u, w), Colour.ADMISSIBLE, 0.4)
-        marks.hatch(ax, pairs, values.g(u, w) - AS_GOOD_AS_ZERO)
+        marks.fill(
+            ax, pairs, 0.5 - values.is_admissible(u, w), Colour.ADMISSIBLE, 0.4, "admissible"
+        )
+        marks.hatch(ax, pairs, values.g(u, w) - AS_GOOD_AS_ZERO, label="$g > 0$")
         ax.set(title=name, xlim=marks.limits(us, ROOM_ON_AXES), ylim=marks.limits(ws, ROOM_ON_AXES))
         ax.locator_params(nbins=3)
         _draw_intervals(strip, values, us)
     axes[0, 0].set_ylabel("$w$")
-    marks.legend_below(
-        fig,
-        marks.area_key("admissible", Colour.ADMISSIBLE, 0.4),
-        marks.hatch_key("$g > 0$"),
-        marks.line_key("$Y(u)$", Colour.DECISION, linewidth=4),
-        WORST_CASE_KEY,
-        marks.line_key("feasible", Colour.FEASIBLE, linewidth=5),
-        marks.point_key("end left out", Colour.FEASIBLE, fillstyle="none", markersize=9),
-    )
+    marks.widget_legend(fig)
 
     def draw(u: float) -> str:
         verdicts = []
@@ -199,12 +180,14 @@ def shadows(problems: Mapping[str, GSIP]) -> Explorer:
             admissible = values.is_admissible(u, ws[:, None])
             for one in (ax, strip):
                 one.axvline(u, color=Colour.DECISION, linewidth=1, linestyle=":")
-            ax.plot(np.where(admissible, u, np.nan), ws, color=Colour.DECISION, linewidth=4)
+            ax.plot(
+                np.where(admissible, u, np.nan), ws, color=Colour.DECISION, lw=4, label="$Y(u)$"
+            )
             value, worst = (part.item() for part in values.worst(u))
+            ax.plot(u, np.nan if value == -np.inf else worst, **marks.WORST, label="worst case")
             if value == -np.inf:
                 verdicts.append(f"**{name}**: $Y(u)$ is empty, so feasible.")
             else:
-                ax.plot(u, worst, **marks.WORST)
                 verdicts.append(rf"**{name}**: $\varphi = {value:z.2f}$, {_verdict(value)}.")
         return " ".join(verdicts)
 
@@ -216,7 +199,9 @@ def _draw_intervals(ax: Axes, values: ProblemValues, us: Array) -> None:
     ax.set(ylim=(-1, 1), yticks=[], xlabel="$u$")
     ax.spines["left"].set_visible(False)
     feasible = values.worst(us[:, None])[0] <= AS_GOOD_AS_ZERO
-    ax.plot(us, np.where(feasible, 0, np.nan), color=Colour.FEASIBLE, lw=5, solid_capstyle="butt")
+    line = np.where(feasible, 0, np.nan)
+    ax.plot(us, line, color=Colour.FEASIBLE, lw=5, solid_capstyle="butt", label="feasible")
+    ax.plot([], [], "o", color=Colour.FEASIBLE, mfc="white", ms=9, mew=2, label="end left out")
     for i in np.flatnonzero(np.diff(feasible)):
         inside, outside = (us[i], us[i + 1]) if feasible[i] else (us[i + 1], us[i])
         end, belongs = end_of_interval(values, inside, outside)

@@ -12,12 +12,13 @@ from gsip_helpers.teaching.kit.style import Colour, figure
 from gsip_helpers.teaching.kit.trajectories import HEIGHT
 from gsip_helpers.teaching.kit.widgets import Choice, Explorer, Slider
 from gsip_helpers.teaching.lessons.how_sure_are_we.plots import (
-    add_band,
     between_corners,
     local_optima,
     narrow_peak,
     tails,
 )
+
+from ..quadrotor.drawing import add_band
 
 __all__ = ["between_corners", "between_nodes", "local_optima", "narrow_peak", "tails"]
 

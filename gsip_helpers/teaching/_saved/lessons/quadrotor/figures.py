@@ -10,19 +10,21 @@ from gsip_helpers.statement.inputs import Array
 from gsip_helpers.statement.results import Result
 from gsip_helpers.teaching.kit.style import Colour, LessonFigure, figure
 from gsip_helpers.teaching.kit.widgets import Control, SolvePanel, Stepper
-from gsip_helpers.teaching.lessons.how_sure_are_we.plots import (
+
+from . import drawing
+from .drawing import (
     PLANE,
+    Flights,
+    Task,
     add_flights,
     add_lines,
     add_plan,
     add_task,
     frame_plan,
     frame_plane,
+    key,
     task_points,
 )
-
-from . import drawing
-from .drawing import Flights, Task, key
 from .sets import error_sets
 from .table import print_table
 
