@@ -32,9 +32,7 @@ ROUGH_SWEEPS = 8  # of them come first; see `Conditions.rough_sweep`
 RELEASE_EVERY = 3  # sweeps, the entries that rest against the host box may move too
 HELD = 1e-5  # in the other sweeps they move this much as readily, in case no other entry can
 TINY_SWEEP = 300  # slacks; a longer move from an admissible point is not to be trusted
-SAME_PART = (
-    0.1  # of the window: a point that must move farther has jumped to another part of the set
-)
+SAME_PART = 0.1  # of the window: a point that must move farther has jumped to another part
 CARRYING_STEPS = 10  # so that a set may cross the whole window
 MANY_DECADES = 100  # a range whose ends differ by this factor is better seen logarithmically
 

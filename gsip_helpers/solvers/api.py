@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -22,15 +22,14 @@ from ..statement.problems import ESIP, GSIP, as_problem
 from ..statement.results import Result, WorstCase
 from ..statement.transform import TransformedGSIP, to_esip
 from .conclusion import GRACE, after_last_check, conclude, unexamined
-from .fixed import BLANKENSHIP_FALK, COST_LIMIT, NESTED, PAPERS_METHOD
+from .fixed import BLANKENSHIP_FALK, NESTED, PAPERS_METHOD
 from .following import FOLLOWING
 from .guesses import Guesses
 from .last_check import Doubt, Stated, last_check
 from .model import Model, Substitution, presolve
 from .monitoring import OutOfTime, Report, numerical_work, reporter, until
-from .reduction import Decision, Finding, Method, Start
+from .reduction import Finding, Method, search_alone
 from .scales import Tolerances, measure
-from .search import examine
 from .starts import StartSettings, plan_starts, run_starts
 
 METHODS = ("following", "blankenship-falk", "nested", "global")
@@ -87,11 +86,10 @@ def solve(
     with reporter(progress) as report:
 
         def locally(witnesses: Array, refuted: Array | None, deadline: float) -> Result:
-            if refuted is None:
-                return solve_locally(problem, options, warm, witnesses, deadline, report)
-            return solve_locally(
-                problem, replace(options, starts=None), refuted, witnesses, deadline, report
-            )
+            its, guess = options, warm
+            if refuted is not None:
+                its, guess = replace(options, starts=None), refuted
+            return solve_locally(problem, its, guess, witnesses, deadline, report)
 
         if options.method == "global":
             result = solve_globally(
@@ -181,15 +179,8 @@ def _steps_of(problem: GSIP | ESIP, method: str) -> Method[Any]:
     return FOLLOWING if method == "following" else BLANKENSHIP_FALK
 
 
-class Prepared(NamedTuple):
-    """The outcome of step 2, which can serve many solves."""
-
-    model: Model
-    substitution: Substitution
-
-
-def prepare(problem: GSIP | ESIP, method: str) -> Prepared:
-    """For the ESIP of a GSIP, "following" solves the GSIP on the set that ε has enlarged.
+def prepare(problem: GSIP | ESIP, method: str) -> tuple[Model, Substitution]:
+    """Step 2. For the ESIP of a GSIP, "following" solves the GSIP on the set that ε has enlarged.
 
     The model's u ends with the problem's parameters, so all copies from `at` share its functions.
     Threads do not, since the functions keep their work arrays between calls.
@@ -204,7 +195,7 @@ def prepare(problem: GSIP | ESIP, method: str) -> Prepared:
         smaller, substitution = presolve(lifted)
         compiled[key] = Model(smaller), substitution
     model, substitution = compiled[key]
-    return Prepared(model.within(lifted.u_bounds), substitution)
+    return model.within(lifted.u_bounds), substitution
 
 
 def solve_locally(
@@ -273,16 +264,10 @@ def _as_stated(problem: GSIP | ESIP, substitution: Substitution, result: Result)
     for k, record in enumerate(history if values.size else ()):
         rules = tuple(partial(_rule_at, rule, values) for rule in record.rules)
         history[k] = replace(record, u=record.u[:size], rules=rules)
-    worst, message = substitution.in_record(result.worst_case), result.message
-    name, index = problem.name_of(worst.row), f"g[{worst.row}]"
-    if name not in (None, index):
-        message = message.replace(index, f'"{name}"')
-        message = message.replace("at result.worst_case.w", f'in "{name}" at result.worst_case.w')
-    worst = replace(worst, name=name)
-    result = replace(result, binding=tuple(map(substitution.in_record, result.binding)))
-    return replace(
-        result, u=result.u[:size], message=message, worst_case=worst, history=tuple(history)
-    )
+    worst = replace(result.worst_case, name=problem.name_of(result.worst_case.row))
+    result = replace(result, u=result.u[:size], history=tuple(history))
+    binding = tuple(map(substitution.in_record, result.binding))
+    return replace(result, worst_case=substitution.in_record(worst), binding=binding)
 
 
 def _rule_at(rule: Callable[[Array], Array], values: Array, u: Array) -> Array:
@@ -297,30 +282,15 @@ def worst_case(problem: GSIP | ESIP, u: Any, *, seed: int = 0) -> WorstCase:
 
 
 def _search_at(problem: GSIP | ESIP, u: Array, seed: int) -> WorstCase:
-    """The thorough search alone, at one decision."""
+    """The search alone, at one decision."""
     with numerical_work():
         model, substitution = prepare(problem, "nested")
-        search = _search_gsip if isinstance(problem, GSIP) else _search_esip
-        worst = search(model, np.append(u, problem.parameter_values), seed)
+        method = _steps_of(problem, "following" if isinstance(problem, GSIP) else "nested")
+        decision = np.append(u, problem.parameter_values)
+        tolerances = Tolerances(model, measure(model, decision), DEFAULT_TOLERANCE)
+        *_, finding = search_alone(method, tolerances, decision, np.inf, model.no_points, seed)
+    worst = finding.worst_case
     if isinstance(problem, TransformedGSIP) and problem.is_min_max:
         cost = _search_at(problem.enlarged(), u, seed)
         worst = replace(worst, objective=cost.objective, objective_w=cost.objective_w)
     return replace(substitution.in_record(worst), name=problem.name_of(worst.row))
-
-
-def _search_gsip(model: Model, u: Array, seed: int) -> WorstCase:
-    """In a solve, earlier rounds supply good points. Here a first pass does."""
-    tolerances = Tolerances(model, measure(model, u), DEFAULT_TOLERANCE)
-    decision, rng = Decision.given(u, bound=np.inf), np.random.default_rng(seed)
-    first = examine(tolerances, decision, model.no_points, True, rng)
-    known = np.vstack([model.no_points, *(peak.w for peak in first.peaks)])
-    return examine(tolerances, decision, known, True, rng).finding.worst_case
-
-
-def _search_esip(model: Model, u: Array, seed: int) -> WorstCase:
-    """The search of the nested method, with no scenarios."""
-    method = _steps_of(model.problem, "nested")
-    tolerances = Tolerances(model, measure(model, u), DEFAULT_TOLERANCE)
-    state = method.begin(tolerances, Start(u, (seed, 0)), model.no_points)
-    decision = Decision.given(u, COST_LIMIT if method is PAPERS_METHOD else np.inf)
-    return method.search(state, decision, True)[1].worst_case

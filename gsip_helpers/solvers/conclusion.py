@@ -7,6 +7,7 @@ result, with a message that says what its status means.
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from .guesses import CAUTIOUS_RADIUS, Guesses
 from .last_check import CLEARLY, Doubt
 from .model import NO_W, Model
 from .monitoring import OutOfTime, Report, until
-from .reduction import Decision, Finding, Price, Run, Start
+from .reduction import Finding, Price, Run, Start, search_alone
 from .scales import ROUNDING_SHARE, Tolerances, measure
 from .starts import StartPlan, StartSettings, is_same, labelled, optima, run_one
 
@@ -61,14 +62,19 @@ def _upheld(
     doubt: Doubt, run: Run, check: Check, guesses: Guesses, settings: StartSettings
 ) -> Array | None:
     """Where to go on from. None if a search refutes the `doubt`, with a w or a z that it missed."""
-    u, settings = (
-        run.decisions[-1].u,
-        replace(settings, known=np.vstack([settings.known, *run.scenarios])),
-    )
+    u, known = run.decisions[-1].u, np.vstack([settings.known, *run.scenarios])
+
+    def searched(trial: Array) -> Finding:
+        """The search is thorough, unless a quick one finds a violation."""
+        model = guesses.model
+        tolerances = Tolerances(model, measure(model, trial, guesses.scales), settings.tol)
+        findings = search_alone(settings.method, tolerances, trial, np.inf, known, guesses.seed)
+        return next(findings) if (quick := next(findings)).is_feasible else quick
+
     if doubt.w is not None:
-        return u if doubt.is_certain or not _searched(u, guesses, settings).is_feasible else None
+        return u if doubt.is_certain or not searched(u).is_feasible else None
     for trial in doubt.better:
-        finding = _searched(trial, guesses, settings)
+        finding = searched(trial)
         gain = run.objective - finding.worst_case.objective
         is_feasible = finding.is_feasible
         if guesses.model.blocks and finding.violation > CLEARLY**2 * settings.tol:
@@ -77,15 +83,6 @@ def _upheld(
         if is_feasible and gain > CLEARLY * settings.tol * max(1, abs(run.objective)):
             return trial
     return None
-
-
-def _searched(u: Array, guesses: Guesses, settings: StartSettings) -> Finding:
-    """A search at u, outside any start. It is thorough unless a quick one finds a violation."""
-    tolerances = Tolerances(guesses.model, measure(guesses.model, u, guesses.scales), settings.tol)
-    state = settings.method.begin(tolerances, Start(u, (guesses.seed, 0)), settings.known)
-    decision = Decision(u, np.inf, is_feasible=True, is_settled=False)
-    state, finding = settings.method.search(state, decision, False)
-    return settings.method.search(state, decision, True)[1] if finding.is_feasible else finding
 
 
 def _withdrawn(runs: list[Run], objective: float) -> list[Run]:
@@ -134,7 +131,7 @@ def conclude(
     if has_given_up and _is_rounding(finding, guesses):
         status, run = "precision limit", replace(run, reason="")
     if status != "solved":
-        sentences = [_describe(finding), run.reason, ADVICE[status]]
+        sentences = [_describe(finding, guesses.model), run.reason, ADVICE[status]]
     elif finding.is_vacuous:
         sentences = [
             "The admissible set is empty at this decision, so the requirements are vacuous.",
@@ -210,16 +207,11 @@ def _searched_again(
     """A quick search can miss much, so report a thorough one if there is time for it."""
     u, bound = (finding.record.u, finding.record.bound) if finding else (guesses.home, np.inf)
     worst = [] if finding is None or finding.worst_case.w is None else [finding.worst_case.w]
-    known, decision = np.vstack([settings.known, *worst]), Decision(u, bound, True, False)
-    try:
-        with until(settings.deadline + GRACE):
-            tolerances = Tolerances(guesses.model, guesses.scales, settings.tol)
-            state = settings.method.begin(tolerances, Start(u, (guesses.seed, 0)), known)
-            if finding is None:
-                state, finding = settings.method.search(state, decision, False)
-            state, finding = settings.method.search(state, decision, True)
-    except OutOfTime:
-        pass
+    known = np.vstack([settings.known, *worst])
+    with suppress(OutOfTime), until(settings.deadline + GRACE):
+        tolerances = Tolerances(guesses.model, guesses.scales, settings.tol)
+        for each in search_alone(settings.method, tolerances, u, bound, known, guesses.seed):
+            finding = each
     return finding
 
 
@@ -244,12 +236,13 @@ def _is_rounding(finding: Finding, guesses: Guesses) -> bool:
     return not finding.is_feasible and finding.violation <= ROUNDING_SHARE * largest_term
 
 
-def _describe(finding: Finding) -> str:
+def _describe(finding: Finding, model: Model) -> str:
     """One sentence on a decision that is no answer."""
-    worst = finding.worst_case
+    worst, name = finding.worst_case, model.problem.name_of(finding.worst_case.row)
+    index = "A constraint" if worst.row is None else f"g[{worst.row}]"
+    label = None if name in (None, index) else f'"{name}"'
     if finding.violation == np.inf:
-        name = "A constraint" if worst.row is None else f"g[{worst.row}]"
-        return f"{name} is not a finite number at the worst case that was found."
+        return f"{label or index} is not a finite number at the worst case that was found."
     if not worst.objective < np.inf:
         return "The objective is not a finite number."
     if finding.is_undefined:
@@ -257,5 +250,6 @@ def _describe(finding: Finding) -> str:
     if finding.is_feasible:
         return "u is the best decision so far; no violation was found at it."
     in_g = max(worst.row_values.max(initial=0), worst.value if worst.z is not None else 0.0)
-    where = ", in u_ineq or u_eq" if finding.violation > in_g else ", at result.worst_case.w"
-    return f"u is the decision with the least violation found: {finding.violation:.3g}{where}."
+    where = f"in {label} at result.worst_case.w" if label else "at result.worst_case.w"
+    where = "in u_ineq or u_eq" if finding.violation > in_g else where
+    return f"u is the decision with the least violation found: {finding.violation:.3g}, {where}."

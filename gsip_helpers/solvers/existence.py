@@ -13,6 +13,7 @@ With a continuum of best answers that closes slowly, so a gradient ascent in w f
 `ExistenceSearch` does this for one block of constraints, and `examine_blocks` for all of them.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -40,6 +41,7 @@ from .reduction import Finding, StartState
 from .sampling import GUESSES_APART, best_and_spread, distinct, latin_hypercube
 from .scales import FINE_SHARE, SMALL_SHARE, centre_of
 
+OfW = Callable[[Array, Array], Array]  # a function of w, and of the signs of its kinks
 KNOWN_ANSWERS = 6  # that a search starts from; each adds a constraint to its subproblems
 
 
@@ -138,7 +140,7 @@ SPREAD_PER_START = 3  # candidates; some will prove too close to each other
 EXTREMES = 32  # points of the set at which a thorough search looks for z in any case
 MORE_ANSWERS = 48  # in a thorough search: enough to serve a range in which each z covers 2 %
 TIGHT_SETS = 12  # each costs about three answers
-ASCENT_ITERATIONS = 15  # it starts near the top, where the inner loop stopped
+ASCENT_STEPS = 15  # of SQP; it starts near the top, where the inner loop stopped
 Z_GUESSES, Z_STARTS = 128, 5  # sampled, and tried: from one alone, a local solver can miss a z
 
 
@@ -247,18 +249,16 @@ class ExistenceSearch:
 
     def _highest_sum(self, weights: Array, start: Array, z: Array) -> Array:
         """The w near `start` that maximises weights · constraints, with z held."""
-        functions, conditions = self.block.functions, self.level.program(self.u, start, None)
+        functions = self.block.functions
         sums = np.vstack([-weights, np.eye(functions.width)[functions.count :]])
-        program = replace(
-            conditions,
-            values=lambda w, signs: sums @ functions.values(self.u, np.append(w, z), signs)[0],
-            jacobian=lambda w, signs, _: (
-                sums @ functions.jacobians(self.u, np.append(w, z), signs)[1][0, :, : len(w)]
-            ),
-            kinds=np.repeat([OBJECTIVE, SWITCH], [1, functions.kinks]),
-            tolerances=np.zeros(len(sums)),
-        )
-        return self._minimise_over_set(join(program, conditions), start, COLD_ITERATIONS)
+
+        def slopes(w: Array, signs: Array) -> Array:
+            return sums @ functions.jacobians(self.u, np.append(w, z), signs)[1][0, :, : len(w)]
+
+        def values(w: Array, signs: Array) -> Array:
+            return np.asarray(sums @ functions.values(self.u, np.append(w, z), signs)[0])
+
+        return self._minimise_over_set(values, slopes, (1, functions.kinks), start)
 
     def failures(self, values: Array) -> Array:
         """By how much each constraint fails. An equality that holds drops out: as a floor of 0,
@@ -353,18 +353,12 @@ class ExistenceSearch:
                 [(stack[lines, largest].T * factors).T, stack[:, functions.count :][is_split]]
             )
 
-        kinds = np.repeat([OBJECTIVE, SWITCH], [len(answers), int(is_split.sum())])
-        conditions = self.level.program(self.u, start, None)
-        envelope = replace(
-            conditions,
-            values=lambda w, signs: selected(functions.values(*arguments(w, signs))),
-            jacobian=lambda w, signs, _: selected(
-                functions.jacobians(*arguments(w, signs))[1][:, :, :size]
-            ),
-            kinds=kinds,
-            tolerances=np.zeros(len(kinds)),
+        w = self._minimise_over_set(
+            lambda w, signs: selected(functions.values(*arguments(w, signs))),
+            lambda w, signs: selected(functions.jacobians(*arguments(w, signs))[1][:, :, :size]),
+            (len(answers), int(is_split.sum())),
+            start,
         )
-        w = self._minimise_over_set(join(envelope, conditions), start, COLD_ITERATIONS)
         reached = float(self.violation(w, answers).min())
         return (reached, w) if reached > sigma else (sigma, start)
 
@@ -388,15 +382,9 @@ class ExistenceSearch:
             _, z, weights = at(w)
             return self.block.functions.gradients(self.u, np.append(w, z), weights)[2][:, : len(w)]
 
-        conditions = self.level.program(self.u, lead.w, None)
-        least_violation = replace(
-            conditions,
-            values=lambda w, _: np.array([-at(w)[0]]),
-            jacobian=lambda w, *_: -slope(w),
-            kinds=np.array([OBJECTIVE]),
-            tolerances=np.zeros(1),
+        w = self._minimise_over_set(
+            lambda w, _: -np.array([at(w)[0]]), lambda w, _: -slope(w), (1, 0), lead.w, ASCENT_STEPS
         )
-        w = self._minimise_over_set(join(least_violation, conditions), lead.w, ASCENT_ITERATIONS)
         value, z = self.best_answer(w, np.vstack([answers, at(w)[1]]), lead.value)
         answers = lead.z[None]
         for _ in range(INNER_ROUNDS[0]):
@@ -421,8 +409,24 @@ class ExistenceSearch:
                     lead = replace(lead, w=w, value=value, z=z) if value > lead.value else lead
         return lead
 
-    def _minimise_over_set(self, program: Program, start: Array, iterations: int) -> Array:
-        """The answer, projected onto the set; or `start`, if that fails."""
-        found = minimise(program, start, FINE_SHARE * self.tol, iterations, is_exact=True).x
+    def _minimise_over_set(
+        self,
+        values: OfW,
+        slopes: OfW,
+        counts: tuple[int, int],
+        start: Array,
+        steps: int = COLD_ITERATIONS,
+    ) -> Array:
+        """The w that minimises the largest of some functions; or `start`, if it leaves the set.
+
+        `counts` says how many of the `values` are such functions, and how many switch a kink.
+        """
+        conditions, kinds = (
+            self.level.program(self.u, start, None),
+            np.repeat([OBJECTIVE, SWITCH], counts),
+        )
+        objective = conditions.with_functions(values, lambda w, signs, _: slopes(w, signs), kinds)
+        program = join(objective, conditions)
+        found = minimise(program, start, FINE_SHARE * self.tol, steps, is_exact=True).x
         points, reached = self.level.region.project(self.u, found[None])
         return points[0] if reached[0] else start

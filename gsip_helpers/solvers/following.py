@@ -152,7 +152,7 @@ def _rescaled(state: FollowingState) -> FollowingState:
 def _with_first_scenarios(state: FollowingState) -> FollowingState:
     """From the peaks at the first guess itself, violated or not."""
     u = state.u
-    state, finding = search(state, Decision(u, -np.inf, is_feasible=True, is_settled=False), False)
+    state, finding = search(state, Decision(u, -np.inf), False)
     if finding.is_undefined:
         raise Stuck("subproblem failed")
     assert state.latest

@@ -23,6 +23,7 @@ from .programs import (
     OBJECTIVE,
     SWITCH,
     Program,
+    least_violation,
     minimise,
 )
 from .sqp import QP_PRECISION
@@ -93,28 +94,15 @@ class LowerLevel:
     def deepest(self, u: Array, w: Array) -> tuple[Array, float]:
         """The point near w that lies deepest in the set, or least far outside it; and its depth."""
         region, inner = self.region, self.program(u, w, None)
-        source, factors = self.depth_terms(len(inner.kinds))
-        program = Program(
-            lambda w, signs: inner.values(w, signs)[source] * factors,
-            lambda w, signs, wanted: inner.jacobian(w, signs, wanted)[source] * factors[:, None],
-            np.where(inner.kinds[source] == SWITCH, SWITCH, OBJECTIVE),
-            np.zeros(len(source)),
-            inner.lower,
-            inner.upper,
-            inner.unit,
-        )
+        program = least_violation(inner, self.sizes(len(inner.kinds)))
         point = minimise(program, w, DEPTH_ACCURACY, COLD_ITERATIONS).x
         depth = float(region.depth(u, point[None])[0])
         (inside,), (is_near,) = region.nearby(u, point[None])  # a thin set has no depth to find
         return (inside, 0.0) if depth < 0 and is_near else (point, depth)
 
-    def depth_terms(self, count: int) -> tuple[np.ndarray, Array]:
-        """The depth is the least of factor * condition: each condition over its size, and each
-        equality also negated. `count` is the number of conditions and switching functions in use.
-        """
-        sizes = np.append(self.region.sizes, np.ones(count - len(self.region.sizes)))
-        mirrored = np.flatnonzero(self.region.conditions.is_equality)
-        return np.append(np.arange(count), mirrored), np.append(1 / sizes, -1 / sizes[mirrored])
+    def sizes(self, count: int) -> Array:
+        """Those of the conditions, and 1 for each switching function, up to this `count`."""
+        return np.append(self.region.sizes, np.ones(count - len(self.region.sizes)))
 
     def program(
         self, u: Array, w: Array, target: int | None, moves: np.ndarray | None = None

@@ -12,6 +12,7 @@ copes with kinks, and the module `sqp` solves each smooth piece.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -45,6 +46,14 @@ class Program:
         return Program(
             lambda *_: none, lambda *_: slopes, np.empty(0, int), none, lower, upper, unit
         )
+
+    def with_functions(self, values: Any, jacobian: Any, kinds: np.ndarray) -> "Program":
+        """Other functions of the same variables, with tolerances of 0."""
+        return Program(values, jacobian, kinds, 0.0 * kinds, self.lower, self.upper, self.unit)
+
+    @property
+    def is_constraint(self) -> np.ndarray:
+        return np.asarray((self.kinds == EQUALITY) | (self.kinds == INEQUALITY))
 
     def exact_values(self, x: Array) -> Array:
         """The functions as they were written, with no side of a kink selected."""
@@ -116,35 +125,42 @@ def solve_program(
     return LocalSolution(least.x, objective, False, outcome, least.multipliers)
 
 
-def minimise_violation(program: Program, x: Array, sizes: Array, iterations: int) -> LocalSolution:
-    """The restoration phase. The multipliers are those of the functions of `program`."""
-    kinds = program.kinds
-    mirrored = np.flatnonzero(kinds == EQUALITY)  # |e| is the larger of e and -e
-    source = np.append(np.arange(len(kinds)), mirrored)
+def violation_terms(kinds: np.ndarray, sizes: Array) -> tuple[np.ndarray, Array]:
+    """The violation is the largest of factor * function, in which |e| is the larger of e and -e."""
+    mirrored = np.flatnonzero(kinds == EQUALITY)
     factors = np.append(np.where(kinds == SWITCH, 1.0, 1 / sizes), -1 / sizes[mirrored])
-    is_constraint = (kinds == EQUALITY) | (kinds == INEQUALITY)
-    parts = np.where(is_constraint, OBJECTIVE, np.where(kinds == SWITCH, SWITCH, IGNORED))[source]
+    return np.append(np.arange(len(kinds)), mirrored), factors
 
-    # A last objective function, the constant 0, ends the descent at the first feasible point.
-    def values(x: Array, signs: Array) -> Array:
-        return np.append(program.values(x, signs)[source] * factors, 0.0)
+
+def least_violation(program: Program, sizes: Array) -> Program:
+    """Minimise the largest of the `violation_terms`. It is negative where all hold with room."""
+    source, factors = violation_terms(program.kinds, sizes)
+    kinds = np.select(
+        [program.kinds == SWITCH, program.is_constraint], [SWITCH, OBJECTIVE], IGNORED
+    )
 
     def jacobian(x: Array, signs: Array, wanted: np.ndarray) -> Array:
-        slopes = program.jacobian(x, signs, np.bincount(source, wanted[:-1]) > 0)
-        return np.vstack([slopes[source] * factors[:, None], np.zeros(len(x))])
+        slopes = program.jacobian(x, signs, np.bincount(source, wanted) > 0)
+        return np.asarray(slopes[source] * factors[:, None])
 
-    restoration = replace(
-        program,
-        values=values,
-        jacobian=jacobian,
-        kinds=np.append(parts, OBJECTIVE),
-        tolerances=np.zeros(len(source) + 1),
+    return program.with_functions(
+        lambda x, signs: program.values(x, signs)[source] * factors, jacobian, kinds[source]
     )
-    least_tolerance = (program.tolerances / sizes)[is_constraint].min(initial=1.0)
+
+
+def minimise_violation(program: Program, x: Array, sizes: Array, iterations: int) -> LocalSolution:
+    """The restoration phase. The multipliers are those of the functions of `program`."""
+    # A last objective function, the constant 0, ends the descent at the first feasible point.
+    floor = program.with_functions(
+        lambda *_: np.zeros(1), lambda *_: np.zeros((1, len(x))), np.array([OBJECTIVE])
+    )
+    restoration = join(least_violation(program, sizes), floor)
+    least_tolerance = (program.tolerances / sizes)[program.is_constraint].min(initial=1.0)
     accuracy = RESTORATION_ACCURACY * max(
         min(_worst_violation(program, x, sizes), 1.0), least_tolerance
     )
     found = minimise(restoration, x, accuracy, iterations)
+    source, factors = violation_terms(program.kinds, sizes)
     multipliers = np.bincount(source, found.multipliers[:-1] * factors).astype(float)
     return replace(found, multipliers=multipliers, hessian=None)
 

@@ -10,7 +10,7 @@ One run of the loop, from one first guess, is a *start*. The methods differ only
 is (see `following` and `fixed`). Each of their steps takes the start's state and returns a new one.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import takewhile
 from typing import Generic, NamedTuple, TypeVar
@@ -65,6 +65,16 @@ def local_reduction(
         return Run(decisions, findings, stuck.status, stuck.reason)
 
 
+def search_alone(
+    method: "Method[State]", tolerances: Tolerances, u: Array, bound: float, known: Array, seed: int
+) -> Iterator["Finding"]:
+    """Search at u, outside any start: quickly, and then thoroughly with what that has found."""
+    state = method.begin(tolerances, Start(u, (seed, 0)), known)
+    for thorough in (False, True):
+        state, finding = method.search(state, Decision(u, bound), thorough)
+        yield finding
+
+
 @dataclass(frozen=True)
 class Start:
     """Where one run of the loop begins."""
@@ -72,9 +82,7 @@ class Start:
     u: Array
     seed: tuple[int, int]
     radius: float = 1.0  # of the first trust region, in scales
-    inherited: tuple[
-        Array, ...
-    ] = ()  # the scenarios of the best start so far, for the search to try
+    inherited: tuple[Array, ...] = ()  # the best start's scenarios, for the search to try
 
 
 @dataclass(frozen=True)
@@ -110,16 +118,11 @@ class Decision:
 
     u: Array
     bound: float  # its objective value
-    is_feasible: bool  # for the scenarios so far; if not, u has the least violation found
-    is_settled: bool  # solving the same master again would hardly improve it
+    is_feasible: bool = True  # for the scenarios so far; if not, u has the least violation found
+    is_settled: bool = False  # solving the same master again would hardly improve it
     is_precise: bool = True  # it was not solved roughly on purpose
     has_failed: bool = False  # the local solver broke down on it
     prices: tuple[Price, ...] = ()  # of the scenarios that held it back
-
-    @staticmethod
-    def given(u: Array, bound: float) -> "Decision":
-        """A decision that is only to be searched at, as if a master had settled on it."""
-        return Decision(u, bound, is_feasible=True, is_settled=True)
 
     @property
     def is_final(self) -> bool:

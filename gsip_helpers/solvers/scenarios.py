@@ -60,9 +60,7 @@ class Scenario:
 
 
 LONG_STEP = 0.05  # scales: while u moves so fast, a slope in a box is not worth its cost
-DECISIONS_PER_ENTRY = (
-    10  # of w; with more, as in a filter, many peaks bind and fixed points do as well
-)
+DECISIONS_PER_ENTRY = 10  # of w; with more, as in a filter, fixed points do as well
 FEW_ENTRIES = 2  # of w: fixed points are fast enough, and unlike a rule they never cross a cusp
 OPENING_STEP = 1e-5  # scales: far enough for a vanishing normal to show, and too near to matter
 OPENING_CLIMB = 2  # steps; the set that has opened is tiny, so the first step crosses it

@@ -22,7 +22,7 @@ from scipy.optimize import nnls
 from ..statement.inputs import Array
 from .admissible import SET_SLACK
 from .lower_level import LowerLevel
-from .programs import EQUALITY, IGNORED, INEQUALITY, SWITCH
+from .programs import EQUALITY, IGNORED, INEQUALITY, SWITCH, violation_terms
 
 
 class Sensitivity(NamedTuple):
@@ -105,7 +105,7 @@ def of_deepest(level: LowerLevel, u: Array, w: Array, depth: float) -> Sensitivi
     """For the local maximum w of the depth: maximise t, with each condition / size at least t."""
     kinds, signs, region = level.kinds(None), level.signs(u, w), level.region
     used = np.flatnonzero(kinds != IGNORED)
-    source, factors = level.depth_terms(len(used))
+    source, factors = violation_terms(kinds[used], level.sizes(len(used)))
     by_u, by_w = (block[source] * factors[:, None] for block in level.jacobians(u, w, signs, used))
     by_w, has_t = by_w * region.units(w), kinds[used][source] != SWITCH
     at_lower, at_upper = _at_box(level, w)
@@ -155,9 +155,8 @@ def _with_slide(
     units, free = level.region.units(w), active.free
     contains = level.targets.contain_w[weights[: level.targets.width] != 0].any(axis=0)
     contains |= level.region.conditions.contain[weights[level.targets.width :] != 0].any(axis=0)
-    free = free[
-        :, abs(free[contains]).max(axis=0, initial=0) > NO_CURVATURE
-    ]  # the others have no effect
+    has_effect = abs(free[contains]).max(axis=0, initial=0) > NO_CURVATURE
+    free = free[:, has_effect]
     if not free.size or free.shape[1] * len(u) > LARGEST_SLIDE:
         return active.slope * units[:, None]
     mixed, pure = level.hessian_products(u, w, weights, signs, free.T * units)

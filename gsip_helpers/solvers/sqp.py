@@ -295,14 +295,12 @@ def _solve_quadratic(
         at_bounds = (above < QP_PRECISION) * 1.0 - (below > -QP_PRECISION)
         active = np.concatenate([at_bounds, guess[skipped:]])
 
-    verdicts: list[int] = []
+    diagonal, verdicts = np.arange(size), []
 
     def solution(upper: Array, lower: Array) -> QpStep | None:
         for attempt, more in enumerate(EXTRA_CURVATURES):
             regularised = curvature.copy()
-            regularised.flat[: size * (len(cost) + 1) : len(cost) + 1] += (
-                more  # the diagonal, for d
-            )
+            regularised[diagonal, diagonal] += more
             options = {"dual_start": None if attempt else active, "primal_tol": QP_PRECISION}
             step, _, status, details = daqp.solve(
                 regularised, cost, matrix, upper, lower, senses.copy(), eps_prox=0, **options
