@@ -45,10 +45,9 @@ def _box_as_scale(probe: Any, x: Any, bounds: Any) -> Any:
     return np.minimum(bounds[1] - bounds[0], np.finfo(np.float32).max)
 
 
-BUDGET_PROBLEMS, BUDGET_ENTRIES, SAME_PEAK = 20, 40, 1e-6
+QUADRATICS, ENTRIES, SAME_PEAK = 30, 40, 1e-6
 MOVING = "catalogue: G", "disconnected", "empty", "curved", "thin"
 LINEAR_CONTROL = "mayne", "building", "docking", "car_following"
-NO_QUICK_LISTING = {"solvers.search.are_quick_to_list": _always(False)}
 ABLATIONS = {
     "Scales by probing": Ablation(
         {"solvers.scales.natural_scale": _box_as_scale}, ("box:", "fit:")
@@ -64,7 +63,20 @@ ABLATIONS = {
         ("three exponentials",),
         "origins",
     ),
-    "Several starts": Ablation({"solvers.starts.STARTS_IF_SAMPLED": (1, 1)}, ("basins",)),
+    "Several starts": Ablation({"solvers.starts.USUAL_STARTS": 1}, ("basins",)),
+    "More starts where they disagree": Ablation(
+        {"solvers.starts.CHEAP_ROUNDS": 0}, ("box_obstacle",)
+    ),
+    "Samples drawn towards 0": Ablation({"solvers.guesses.MOST_SHRUNK": 0}, ("oasis",), "wide-1e3"),
+    "Widening a set that has shrunk to a point": Ablation(
+        {"solvers.scales._not_too_narrow": lambda model, u, window: window}, ("thin: circle",)
+    ),
+    "Sliding along an inequality in a sweep": Ablation(
+        {"solvers.admissible.LARGEST_GROUP": 0}, ("inscribed circle", "many: ball")
+    ),
+    "Polishing in a quick search": Ablation(
+        {"solvers.search._roughly": lambda task, peak, gains: peak}, ("capped simplex",), "units"
+    ),
     "Screened first guesses": Ablation(
         {"solvers.guesses.screen": _always([])}, ("basins", "centring", *MOVING)
     ),
@@ -92,12 +104,11 @@ ABLATIONS = {
     ),
     "All jumps": Ablation({"solvers.search.jump": _nothing_found}, ("mayne", "many:")),
     "Listing corners": Ablation(
-        {"solvers.jumps._affordable_entries": _always(0)} | NO_QUICK_LISTING, ("mayne", "farthest")
+        {"solvers.jumps._affordable_entries": _always(0)}, ("mayne", "farthest")
     ),
     "Tabu search": Ablation({"solvers.jumps.TABU_STEPS": 1}, ("many:", "control:")),
     "Both of those": Ablation(
-        {"solvers.jumps._affordable_entries": _always(0), "solvers.jumps.TABU_STEPS": 1}
-        | NO_QUICK_LISTING,
+        {"solvers.jumps._affordable_entries": _always(0), "solvers.jumps.TABU_STEPS": 1},
         ("mayne_at_rest",),
         seeds=10,
     ),
@@ -114,7 +125,9 @@ ABLATIONS = {
     "A second, finer polish": Ablation(
         {"solvers.lower_level.COARSE": np.inf}, ("above an exponential",), "host-1e6"
     ),
-    "A start near 0": Ablation({"solvers.guesses.START_NEAR_ZERO": -1}, ("Largest",), "wide-1e9"),
+    "A start near 0": Ablation(
+        {"solvers.guesses.NEAR_ZERO_EVERY": np.inf}, ("Largest",), "wide-1e9"
+    ),
     "Shrinking the trust region in a zigzag": Ablation(
         {"solvers.master.ZIGZAG_SHRINKAGE": 1.0}, ("G4",), "wide-1e9"
     ),
@@ -151,18 +164,18 @@ def _outcome(ablation: Ablation, whole_collection: bool) -> str:
     return f"loses none of {len(seconds)}; takes {without / with_it:.2f} times as long"
 
 
-def _kicks_on_a_budget() -> str:
-    """No case with a known value needs them, so compare the peaks of random convex quadratics."""
-    u, w, differences = ca.SX.sym("u"), ca.SX.sym("w", BUDGET_ENTRIES), []
-    for seed in range(BUDGET_PROBLEMS):
-        matrix = np.random.default_rng(seed).normal(size=(BUDGET_ENTRIES, BUDGET_ENTRIES))
-        g, h = ca.sumsqr(matrix @ w), BUDGET_ENTRIES / 2 - ca.norm_1(w)
-        problem = GSIP(u=u, w=w, u_bounds=(0, 1), w_bounds=(-1, 1), objective=u, g=g - u, h=h)
-        with patch("gsip_helpers.solvers.jumps._from_kicks", _nothing_found):
-            without = worst_case(problem, 0).value
-        differences.append(worst_case(problem, 0).value / without - 1)
+def _on_random_quadratics(change: Any, has_budget: bool) -> str:
+    """No case with a known value needs tabu search or kicks, so compare the peaks they find."""
+    u, w, differences = ca.SX.sym("u"), ca.SX.sym("w", ENTRIES), []
+    for seed in range(QUADRATICS):
+        matrix = np.random.default_rng(seed).normal(size=(ENTRIES, ENTRIES))
+        g, h = ca.sumsqr(matrix @ w) + u, ENTRIES / 2 - ca.norm_1(w) if has_budget else None
+        problem = GSIP(u=u, w=w, u_bounds=(0, 1), w_bounds=(-1, 1), objective=g, h=h)
+        with change:
+            without = worst_case(problem, 0).objective
+        differences.append(worst_case(problem, 0).objective / without - 1)
     lower = np.count_nonzero(np.array(differences) > SAME_PEAK)
-    return f"finds a lower peak for {lower} of {BUDGET_PROBLEMS}, by up to {max(differences):.1%}"
+    return f"finds a lower peak for {lower} of {QUADRATICS}, by up to {max(differences):.1%}"
 
 
 def print_table(names: Sequence[str] = tuple(ABLATIONS), whole_collection: bool = False) -> None:
@@ -170,7 +183,11 @@ def print_table(names: Sequence[str] = tuple(ABLATIONS), whole_collection: bool 
     for name in names:
         print_row([name, _outcome(ABLATIONS[name], whole_collection)])
         if name == "Kicks":
-            print_row(["Kicks, on a budget set", _kicks_on_a_budget()])
+            no_kicks = patch("gsip_helpers.solvers.jumps._from_kicks", _nothing_found)
+            print_row(["Kicks, on a budget set", _on_random_quadratics(no_kicks, True)])
+        if name == "Tabu search":
+            only_kicks = patch("gsip_helpers.solvers.jumps.LARGEST_FLIP", 0)
+            print_row(["Tabu search, with kicks instead", _on_random_quadratics(only_kicks, False)])
 
 
 if __name__ == "__main__":

@@ -28,6 +28,7 @@ POINT_ROUNDING = 1e-15  # as a fraction of the point itself
 LARGEST_MISS = 1e-8  # of a condition's size: where its slope is infinite, distance says nothing
 
 SWEEPS = 30  # from a few windows away, Newton's method needs fewer than half of these
+SLOW_SWEEPS = 60  # at a double root, or far from a ball, each sweep only halves the distance
 ROUGH_SWEEPS = 8  # of them come first; see `Conditions.rough_sweep`
 RELEASE_EVERY = 3  # sweeps, the entries that rest against the host box may move too
 HELD = 1e-5  # in the other sweeps they move this much as readily, in case no other entry can

@@ -28,7 +28,7 @@ from .guesses import Guesses
 from .last_check import Doubt, Stated, last_check
 from .model import Model, Substitution, presolve
 from .monitoring import OutOfTime, Report, numerical_work, reporter, until
-from .reduction import Finding, Method, search_alone
+from .reduction import Decision, Finding, Method, search_alone
 from .scales import Tolerances, measure
 from .starts import StartSettings, plan_starts, run_starts
 
@@ -61,7 +61,7 @@ def solve(
     - `tol`: by how much a constraint may fail, 1e-6 by default. For "global" it is the gap, 1e-3.
     - `seed`: on one machine, the same seed gives the same result.
     - `starts`: how many first guesses to try. The default is 1 to 12, by the problem, and more
-      while late ones gain much. It is 1 for "blankenship-falk" and for "nested" on a GSIP or its
+      if they disagree. It is 1 for "blankenship-falk" and for "nested" on a GSIP or its
       ESIP, whose master problems try several.
     - `u0`: a warm start. There is one start, which usually stays near `u0` unless the problem looks
       convex. Others follow only if it fails, or if `starts` asks. Give an earlier `Result` in place
@@ -285,10 +285,11 @@ def _search_at(problem: GSIP | ESIP, u: Array, seed: int) -> WorstCase:
     """The search alone, at one decision."""
     with numerical_work():
         model, substitution = prepare(problem, "nested")
-        method = _steps_of(problem, "following" if isinstance(problem, GSIP) else "nested")
-        decision = np.append(u, problem.parameter_values)
-        tolerances = Tolerances(model, measure(model, decision), DEFAULT_TOLERANCE)
-        *_, finding = search_alone(method, tolerances, decision, np.inf, model.no_points, seed)
+        is_gsip = isinstance(problem, GSIP)
+        method = _steps_of(problem, "following" if is_gsip else "nested")
+        at = Decision(np.append(u, problem.parameter_values), np.inf)
+        tolerances = Tolerances(model, measure(model, at.u), DEFAULT_TOLERANCE)
+        *_, finding = search_alone(method, tolerances, at, model.no_points, seed, is_gsip)
     worst = finding.worst_case
     if isinstance(problem, TransformedGSIP) and problem.is_min_max:
         cost = _search_at(problem.enlarged(), u, seed)

@@ -22,6 +22,7 @@ LENGTH_GROWTH, LENGTH_SHRINKAGE = 3.0, 0.25  # after a step that succeeds, and o
 SECANT = (0.05, 0.7)  # the least and the most of a length that the secant rule keeps
 ACROSS_THE_SET = 4.0  # windows: a step this long crosses the set in any entry that matters
 STEP_SWEEPS = 10  # a step that takes longer to project is better shortened
+SPENT = 1e-6  # of the rise across the window: once so small a step fails, leave the rest to SQP
 AT_REST = 1e-9  # of the window: a shorter move is no move
 
 
@@ -35,10 +36,12 @@ def climb(
     moving = np.flatnonzero(np.isfinite(values))
     for _ in range(steps):
         here, units = w[moving], region.units(w[moving])
-        step = lengths[moving] * _direction(level, groups, here, slopes[moving])
-        trial, reached = region.project(u, here, step, STEP_SWEEPS)
+        direction = _direction(level, groups, here, slopes[moving])
+        trial, reached = region.project(u, here, lengths[moving] * direction, STEP_SWEEPS)
         move = trial - here
+        promised, in_reach = (abs(slopes[moving] * way).sum(axis=1) for way in (move, direction))
         goes_on = ~reached | (abs(move) > AT_REST * units).any(axis=1)
+        is_small = (reached & (promised < SPENT * in_reach))[goes_on]
         moving, trial, move, reached = (a[goes_on] for a in (moving, trial, move, reached))
         if not moving.size:
             break
@@ -63,7 +66,7 @@ def climb(
         improved = moving[is_better]
         w[improved], values[improved] = trial[is_better], trial_values[is_better]
         slopes[improved] = trial_slopes[is_better]
-        moving = moving[np.isfinite(values[moving])]
+        moving = moving[np.isfinite(values[moving]) & (is_better | ~is_small)]
     return w, values
 
 
@@ -149,7 +152,6 @@ class SearchTask:
     is_cost: np.ndarray
     effort: Effort
     rng: np.random.Generator
-    polished: dict[int, list[float]]  # the heights of the peaks that are already precise at this u
 
     @property
     def cost_peaks(self) -> int:

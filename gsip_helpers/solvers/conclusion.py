@@ -18,7 +18,7 @@ from .guesses import CAUTIOUS_RADIUS, Guesses
 from .last_check import CLEARLY, Doubt
 from .model import NO_W, Model
 from .monitoring import OutOfTime, Report, until
-from .reduction import Finding, Price, Run, Start, search_alone
+from .reduction import Decision, Finding, Price, Run, Start, search_alone
 from .scales import ROUNDING_SHARE, Tolerances, measure
 from .starts import StartPlan, StartSettings, is_same, labelled, optima, run_one
 
@@ -68,7 +68,8 @@ def _upheld(
         """The search is thorough, unless a quick one finds a violation."""
         model = guesses.model
         tolerances = Tolerances(model, measure(model, trial, guesses.scales), settings.tol)
-        findings = search_alone(settings.method, tolerances, trial, np.inf, known, guesses.seed)
+        decision = Decision(trial, np.inf)
+        findings = search_alone(settings.method, tolerances, decision, known, guesses.seed)
         return next(findings) if (quick := next(findings)).is_feasible else quick
 
     if doubt.w is not None:
@@ -206,11 +207,13 @@ def _searched_again(
 ) -> Finding | None:
     """A quick search can miss much, so report a thorough one if there is time for it."""
     u, bound = (finding.record.u, finding.record.bound) if finding else (guesses.home, np.inf)
-    worst = [] if finding is None or finding.worst_case.w is None else [finding.worst_case.w]
-    known = np.vstack([settings.known, *worst])
+    worst = [finding.worst_case.w, finding.worst_case.objective_w] if finding else []
+    known = np.vstack([settings.known, *(w for w in worst if w is not None)])
     with suppress(OutOfTime), until(settings.deadline + GRACE):
         tolerances = Tolerances(guesses.model, guesses.scales, settings.tol)
-        for each in search_alone(settings.method, tolerances, u, bound, known, guesses.seed):
+        for each in search_alone(
+            settings.method, tolerances, Decision(u, bound), known, guesses.seed
+        ):
             finding = each
     return finding
 

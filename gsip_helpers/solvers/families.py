@@ -57,10 +57,10 @@ class Family:
     def with_newest_z(self, z: Array) -> "Family":
         return replace(self, z=np.vstack([self.z[:-1], z]))
 
-    def excess(self, u: Array, bound: float, z: Array | None = None) -> Array:
-        """How far each scenario fails, in tolerances: with its own z, or with the one given."""
-        block, z = self.block, self.z if z is None else np.broadcast_to(z, self.z.shape)
-        values = block.evaluate(u, self.w, z) - np.where(self.is_cost, bound, 0)
+    def excess(self, u: Array, bound: float) -> Array:
+        """How far each scenario fails with its own z, in tolerances."""
+        block = self.block
+        values = block.evaluate(u, self.w, self.z) - np.where(self.is_cost, bound, 0)
         values = np.where(block.is_equality, abs(values), values) / self.allowed
         is_met = block.is_equality & (values <= SMALL_SHARE)
         values = np.where(is_met, -np.inf, np.fmin(values, np.inf))  # NaN fails
@@ -106,8 +106,10 @@ def solve_fixed_master(
         answer, *answers = np.split(found.x, _ends(len(u), subsets)[:-1])
         updated, is_complete = [], True
         for family, chosen, z in zip(families, working, answers, strict=True):
-            family, is_broken = _with_answers(family, chosen, z, answer, found.objective)
-            updated.append(family)
+            all_z = family.z.copy()
+            all_z[chosen] = z.reshape(all_z[chosen].shape)
+            updated.append(replace(family, z=all_z))
+            is_broken = ~chosen & (family.excess(answer, found.objective) > SMALL_SHARE)
             chosen |= is_broken
             is_complete &= not is_broken.any()
         if is_complete:
@@ -125,19 +127,6 @@ def _prices(families: list[Family], multipliers: Array) -> tuple[Price, ...]:
             ]
             first += family.block.functions.width
     return tuple(prices)
-
-
-def _with_answers(
-    family: Family, chosen: np.ndarray, z: Array, u: Array, bound: float
-) -> tuple[Family, np.ndarray]:
-    """Give the `chosen` scenarios their new z. The others may borrow one; say which still fail."""
-    z = z.reshape(family.z[chosen].shape)
-    borrowed = (np.broadcast_to(answer, family.z.shape) for answer in np.unique(z, axis=0))
-    options = np.array([family.z, *borrowed])
-    excess = np.array([family.excess(u, bound, option) for option in options])
-    best = options[excess.argmin(axis=0), np.arange(len(family.w))]
-    best[chosen] = z
-    return replace(family, z=best), ~chosen & (excess.min(axis=0) > SMALL_SHARE)
 
 
 def fixed_master(

@@ -48,7 +48,8 @@ class FollowingState(StartState):
     latest: Examination | None = None  # the last search
     earlier: Finding | None = None  # the last search whose scenarios have been added
     feasible_u: Array | None = None  # the last decision without a violation
-    left_at: float = np.inf  # the bound at which the check of optimality last found a better point
+    left_at: tuple[float, ...] = ()  # the bounds at which a check of optimality found a descent
+    misled_at: tuple[float, ...] = ()  # and those at which a scenario failed the validity test
 
 
 def begin(tolerances: Tolerances, start: Start, known: Array) -> FollowingState:
@@ -63,6 +64,7 @@ MASTER_ITERATIONS = 40  # of SQP in one round; the next round takes up an unfini
 ROUGH_ITERATIONS = 8  # while scenarios are missing, more would only exploit their absence
 ROUGHNESS = 0.01  # while the search finds errors in the master, solve it to this share of them
 OVERSTATEMENT = 0.1  # and let a scenario overstate its target by this share of them
+RETURNS = 2  # to the same bound; whatever sent the master away from it then gains nothing
 SHORTEST_RETREAT = 1e-4  # scales; a shorter way back would lead to the same dead end
 
 
@@ -93,8 +95,12 @@ def solve_master(state: FollowingState) -> tuple[FollowingState, Decision]:
     allowed = allowed if is_precise else np.maximum(allowed, OVERSTATEMENT * errors)
     limits = np.where(state.model.is_cost, found.objective, 0.0)
     scenarios, was_misled = check_validity(
-        state.tolerances, constraints, found, trust.move, limits, allowed, is_precise, state.rng
+        state.scales, constraints, found, trust.move, limits, allowed, is_precise, state.rng
     )
+
+    # Mending a scenario can lead round in a circle. The check of optimality then has the last word.
+    is_doubtful = was_misled and not _keeps_returning(state, found.objective, state.misled_at)
+    state = replace(state, misled_at=state.misled_at + (found.objective,) * was_misled)
 
     is_minimum = found.outcome in ("converged", "infeasible") and not trust.is_at_edge
     is_still = found.is_feasible and not abs(last_bound - found.objective) > flat
@@ -102,7 +108,7 @@ def solve_master(state: FollowingState) -> tuple[FollowingState, Decision]:
         found.x,
         found.objective,
         is_feasible=found.is_feasible or found.outcome == "stopped",
-        is_settled=(is_minimum or is_still) and not was_misled,
+        is_settled=(is_minimum or is_still) and not is_doubtful,
         is_precise=is_precise,
         has_failed=found.outcome == "failed",
         prices=tuple(
@@ -116,6 +122,12 @@ def solve_master(state: FollowingState) -> tuple[FollowingState, Decision]:
     master = LastMaster(state.u, constraints, was_misled)
     state = replace(state, u=found.x, trust=trust, scenarios=scenarios, hessian=found.hessian)
     return replace(state, master=master, decision=decision), decision
+
+
+def _keeps_returning(state: FollowingState, bound: float, earlier: tuple[float, ...]) -> bool:
+    """Whether the master is back at several `earlier` bounds, or within a tolerance above them."""
+    tolerance = state.tolerances.of_objective(bound)
+    return sum(-FINE_SHARE <= (bound - each) / tolerance <= 1 for each in earlier) >= RETURNS
 
 
 def _solve(state: FollowingState, error: float) -> tuple[ScenarioConstraints, LocalSolution]:
@@ -158,8 +170,8 @@ def _with_first_scenarios(state: FollowingState) -> FollowingState:
     assert state.latest
     _, peaks, failing = state.latest
     slack = [peak for peak in peaks if not any(peak is other for other in failing)]
-    state = _with_peaks(state, u, failing, are_violated=True)
-    state = _with_peaks(state, u, slack, are_violated=False)
+    state = _with_peaks(state, u, failing, may_empty=True)
+    state = _with_peaks(state, u, slack, may_empty=False)
     return replace(state, earlier=finding, feasible_u=u if finding.is_feasible else None)
 
 
@@ -187,9 +199,7 @@ def search(
     points = constraints.points(decision.u)
     inherited = [*state.inherited] if state.decision else []  # a start first finds its own way
     known = without_repeats(np.vstack([state.known, *inherited, points, *(p.w for p in peaks)]))
-    is_same_decision = state.latest and state.latest.finding.record.u is decision.u
-    precise = [peak for peak in peaks if is_same_decision and peak.is_precise]
-    latest = examine(state.tolerances, decision, known, thorough, state.rng, precise)
+    latest = examine(state.tolerances, decision, known, thorough, state.rng)
     rules = tuple(s.rule for s in constraints.scenarios if s.target is not None)
     record = replace(latest.finding.record, scenarios=points, rules=rules)
     return replace(state, latest=latest), replace(latest.finding, record=record)
@@ -206,18 +216,18 @@ def check_optimality(state: FollowingState, decision: Decision) -> tuple[Followi
     if reopened := _reopened(state, decision):
         return reopened, False
     better = _nearby_master(state, state.scenarios).improvement_on(decision.u)
-    # If the master has come back from such a point before, that had only used up the tolerances.
-    tolerance = state.tolerances.of_objective(decision.bound)
-    if better is None or -FINE_SHARE <= (decision.bound - state.left_at) / tolerance <= 1:
+    if better is None or _keeps_returning(state, decision.bound, state.left_at):
         return state, True
     # The scenarios may be too hopeful so far from u. Go only as far as a search there bears out.
     there = replace(decision, u=better.x, bound=better.objective, is_settled=False)
     known = state.master.constraints.points(better.x)
-    landing = examine(state.tolerances, there, known, False, state.rng).finding
+    landing, _, failing = examine(state.tolerances, there, known, False, state.rng)
+    if not landing.is_undefined:  # keep what it finds, or the next check would go the same way
+        state = _with_peaks(state, better.x, failing, may_empty=False)
     loss = float(_prices(state, decision) @ _errors(state.model, there, landing))
     gain, loss = decision.bound - better.objective, 0.0 if landing.is_robust else loss
-    if loss <= gain:
-        state = replace(state, hessian=better.hessian, left_at=decision.bound)
+    hessian = better.hessian if loss <= gain else state.hessian
+    state = replace(state, hessian=hessian, left_at=(*state.left_at, decision.bound))
     move = (better.x - decision.u) * gain / max(gain, loss)
     return replace(state, u=decision.u + move, trust=state.trust.allowing(move)), False
 
@@ -261,7 +271,7 @@ def add_scenarios(state: FollowingState, finding: Finding) -> FollowingState:
     decision, before, latest = state.decision, state.earlier, state.latest
     if not (decision and before and latest):  # the next master begins afresh
         return state
-    state = _with_peaks(state, u, latest.failing, are_violated=True)
+    state = _with_peaks(state, u, latest.failing, may_empty=True)
     harm = max(finding.violation, finding.worst_case.objective - before.worst_case.objective)
     usual = max(
         before.violation, state.scales.target_sizes.max(initial=state.tolerances.objective_size)
@@ -276,16 +286,16 @@ def add_scenarios(state: FollowingState, finding: Finding) -> FollowingState:
 
 
 def _with_peaks(
-    state: FollowingState, u: Array, peaks: list[Peak], are_violated: bool
+    state: FollowingState, u: Array, peaks: list[Peak], may_empty: bool
 ) -> FollowingState:
     """With a scenario for each of the `peaks` at u.
 
-    Where the set has only just appeared, a violation is answered by keeping that part empty.
+    With `may_empty`, a part of the set that has only just appeared is kept empty instead.
     """
     scales, peaks = state.scales, _worth_adding(state.scales.level, peaks, len(u))
     emptying: list[Scenario | None] = [None] * len(peaks)
     earlier = next((s.rule.anchor for s in state.scenarios if s.target is None), state.feasible_u)
-    if are_violated and peaks and earlier is not None and state.model.conditions.depend_on_u:
+    if may_empty and peaks and earlier is not None and state.model.conditions.depend_on_u:
         emptying = emptying_new_parts(scales, u, np.array([peak.w for peak in peaks]), earlier)
     scenarios, next_u = list(state.scenarios), state.u
     for peak, scenario in zip(peaks, emptying, strict=True):

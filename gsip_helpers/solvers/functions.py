@@ -37,6 +37,7 @@ JUMPS = {ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_NOT, ca.OP_IF_ELSE_ZERO, 
 JUMPS |= {ca.OP_SIGN, ca.OP_COPYSIGN, ca.OP_FLOOR, ca.OP_CEIL, ca.OP_FMOD, ca.OP_REMAINDER}
 UNDER_ROOT = 1e-60  # added under each root, whose infinite slope at 0 would make gradients NaN
 STEEPEST = 1e100  # stands in for an infinite derivative, and can still be squared
+CHEAP = 5000  # operations in the targets: a start then takes about a tenth of a second
 SECONDS_PER_OPERATION = 2e-6  # to build a derivative. That cannot be interrupted, so it is foreseen
 
 
@@ -63,7 +64,6 @@ class Functions:
         self._stacked = ca.vertcat(smooth, switches)
         self._values = Batched([u, w, self._signs], [self._stacked], checkpoint)
         self.operations = self._values.operations
-        self._are_quadratic: dict[int, bool] = {}
 
     def values(self, u: Array, w: Array, signs: Array | float = 0.0) -> Array:
         """Shape (points, width)."""
@@ -112,16 +112,7 @@ class Functions:
         if self._may_jump or not self.count:
             return np.zeros(self.count, dtype=bool)
         checkpoint(SECONDS_PER_OPERATION * self.operations)
-        return ~_are_curved(self._expressions, self.w)
-
-    def is_quadratic(self, index: int) -> bool:
-        """Whether one function is a polynomial in w of degree 2 at most, at every fixed u."""
-        if index not in self._are_quadratic:
-            is_smooth = not self._may_jump and not (self.kinks_of[index] & self.kink_has_w).any()
-            checkpoint(SECONDS_PER_OPERATION * self.operations)
-            slopes = ca.gradient(self._expressions[index], self.w) if is_smooth else None
-            self._are_quadratic[index] = is_smooth and not any(_are_curved(slopes, self.w))
-        return self._are_quadratic[index]
+        return ~np.array(ca.which_depends(self._expressions, self.w, 2, True), dtype=bool)
 
     # Each derivative is built when it is first asked for, since many solves never need it.
 
@@ -163,7 +154,7 @@ def _unfold(function: ca.Function, symbols: Any, operations: set[int]) -> tuple[
     s = ±1 selects one side of a kink, and s = 0 leaves the kink as it is. `symbols` is the
     function's input. The result is None if there is nothing to rewrite.
     """
-    if not operations & (KINKS | {ca.OP_SQRT}) or ca.OP_CALL in operations:
+    if not operations & (KINKS | {ca.OP_SQRT}):
         return None
     switches, signs = [ca.SX(0, 1)], [ca.SX(0, 1)]
 
@@ -206,11 +197,6 @@ def linked_columns(contain: np.ndarray) -> np.ndarray:
     """A label for each column. Columns get the same label if some chain of lines links them."""
     links = csr_array(contain, dtype=float)
     return np.asarray(connected_components(links.T @ links)[1])
-
-
-def _are_curved(expressions: Any, symbols: Any) -> np.ndarray:
-    """Whether the derivatives of each expression in the `symbols` still contain them."""
-    return np.array(ca.which_depends(expressions, symbols, 2, True), dtype=bool)
 
 
 def _finite(derivative: Array) -> Array:

@@ -4,7 +4,7 @@ The first start is at *home*: the user's guess, or else the centre of the box. W
 samples can cover the box, so later starts are the most promising of many samples, with now and then
 a hop from an optimum already found ("basin hopping"). With many decisions a random sample is
 hopeless. So the next starts are *releases*: each begins at the best optimum so far, but without the
-scenarios that held it there, and can slip out of a shallow basin. Later ones are hops.
+scenarios that held it there, and can slip out of a shallow basin. A long search goes on with hops.
 
 Everything here rests on samples, and can be wrong. That costs time, or a better optimum; it never
 makes a violated decision pass.
@@ -16,6 +16,7 @@ import numpy as np
 
 from ..statement.inputs import Array, Bounds
 from .admissible import spans_decades
+from .functions import CHEAP
 from .master import WHOLE_BOX
 from .model import NO_W, Model
 from .programs import EQUALITY
@@ -32,14 +33,14 @@ RELEASE_RADIUS = 0.2  # so that a start at an optimum can leave it, if that basi
 # A pair is a range, from which a length is drawn logarithmically.
 FIRST_JITTER = 2e-3  # gradients often vanish at a symmetric point, so the first start steps off it
 RELEASE_JITTER = 3e-4  # breaks the ties among an optimum's worst cases, but keeps them all near
-VARIATION = (0.005, 0.05)  # of home: enough to break its symmetry another way
+LATER_JITTER = (RELEASE_JITTER, CAUTIOUS_RADIUS)  # or later releases would repeat the first
 HOP_LENGTH = (0.025, 0.25)  # from an optimum: out of its basin, but not out of its neighbourhood
 HOP_ENTRIES, HOP_SHIFT = (2, 7), 0.4  # with many decisions, a hop changes a few neighbours by much
 
 HOP_EVERY = 4  # starts; the others go to places that no start has seen
 RELEASES = 3  # starts: all but the first of the default four
 HOP_RANK = 3  # a hop usually leaves from one of the best three optima
-START_NEAR_ZERO = 3  # if the first start failed: a wide box can be flat everywhere but near 0
+NEAR_ZERO_EVERY = 3  # starts, while all have failed: a wide box can be flat except near 0
 
 
 class Guesses:
@@ -75,10 +76,6 @@ class Guesses:
             return True
         return not self.has_guess and has_alternatives(self.model, self.scales, self.box)
 
-    def is_release(self, k: int) -> bool:
-        """Whether start k begins at the best optimum so far, with none of its scenarios."""
-        return not self.is_sampled and k <= RELEASES
-
     def moved_to(self, optimum: Array, k: int) -> "Guesses":
         """The guesses from start k on. If the first scales were far too long, home moves."""
         scales = measure(self.model, optimum)
@@ -88,7 +85,7 @@ class Guesses:
         moved.has_guess, moved.first_sampled, moved.scales = self.has_guess, k, scales
         return moved
 
-    def start(self, k: int, optima: list[Array]) -> Start:
+    def start(self, k: int, optima: list[Array], is_release: bool) -> Start:
         """`optima` are the decisions of the starts that have finished, best first."""
         rng, seed = np.random.default_rng((self.seed, k, 0)), (self.seed, k)
         if k == 0 and self.is_warm:
@@ -102,11 +99,11 @@ class Guesses:
             )
         elif self.is_sampled:
             u, radius = self._sampled(k, optima, noise, rng), CAUTIOUS_RADIUS
-        elif not optima:  # home may be a dead end, so later ones are the least violating samples
-            varied = self.home + _log_uniform(VARIATION, rng) * noise
-            u, radius = varied if k == 1 else self._sampled(k - 1, [], noise, rng), CAUTIOUS_RADIUS
-        elif self.is_release(k):
-            u, radius = optima[0] + RELEASE_JITTER * noise, RELEASE_RADIUS
+        elif not optima:  # home may be a dead end, so try the least violating samples
+            u, radius = self._sampled(k, [], noise, rng), CAUTIOUS_RADIUS
+        elif is_release:
+            jitter = RELEASE_JITTER if k <= RELEASES else _log_uniform(LATER_JITTER, rng)
+            u, radius = optima[0] + jitter * noise, RELEASE_RADIUS
         else:
             u, radius = self._partly_changed(_one_of(optima, rng), rng), CAUTIOUS_RADIUS
         return Start(_reflected(u, self.model.bounds), seed, radius)
@@ -117,7 +114,7 @@ class Guesses:
         """The next screened sample; or, now and then, a hop from an optimum."""
         if optima and k % (HOP_EVERY if self.has_few_decisions else 2) == 0:
             return _one_of(optima, rng) + _log_uniform(HOP_LENGTH, rng) * noise
-        if not optima and k == START_NEAR_ZERO:
+        if not optima and k % NEAR_ZERO_EVERY == 0:
             nearest = np.clip(0.0, *self.model.bounds)
             return nearest + FIRST_JITTER * measure(self.model, nearest).u * rng.normal(
                 size=len(nearest)
@@ -159,7 +156,6 @@ def _log_uniform(limits: tuple[float, float], rng: np.random.Generator) -> float
 
 
 GLANCE = 4  # samples, for a first look; most problems that are not convex show it on so few chords
-CHEAP = 5000  # operations in the targets: a start then takes about a tenth of a second
 SOME_CHORDS = 64  # a function that is curved both ways will not lie above all of so many
 CHORDS = 1024  # enough to meet a bulge that covers a few thousandths of the box
 LEAST_BULGE = 1e-11  # of a function's largest value: a smaller bulge is rounding

@@ -7,10 +7,11 @@ them are nearly equal. Finding the highest is NP-hard, so the set's structure pi
     a product of small sets          tabu search
     a set that links many entries    iterated local search: kick a peak, and climb again
 
-A coordinate _scan then does the same job for maxima inside the set.
+A coordinate scan then does the same job for maxima inside the set.
 """
 
 from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 
@@ -20,9 +21,9 @@ from .lower_level import LowerLevel
 from .sampling import kicked
 
 AGREEING_CLIMBS = 4  # fewer could all end at one peak of several by chance
-SHARE_IF_SMOOTH = 0.01  # of the usual work on corners, if there is no sign of several peaks
+SHARE_IF_SMOOTH = 0.1  # of the usual work on corners, if there is no sign of several peaks
 LARGEST_FLIP = 3  # entries; a larger group has too many corners for flipping it to mean much
-JUMP_REPEATS = 4  # of the kicks, and of the _scan; each needs the one before to have gained
+JUMP_REPEATS = 4  # of the kicks, and of the scan; each needs the one before to have gained
 KICKS_OF_COST = 4  # times those of a constraint, since the cost has the most near-equal peaks
 
 
@@ -33,12 +34,12 @@ def jump(task: SearchTask, found: Candidates, targets: np.ndarray, centre: Array
         return found
     if (is_rugged := _may_have_several_peaks(task, found)[targets]).any():
         targets = targets[is_rugged]
-    elif not is_box or region.dimension > _affordable_entries(task.level, targets, SHARE_IF_SMOOTH):
+    elif not is_box or region.dimension > _affordable_entries(task.level, SHARE_IF_SMOOTH):
         return found
 
     group_sizes = np.bincount(region.conditions.groups)
-    if is_box and region.dimension <= _affordable_entries(task.level, targets):
-        found = found.plus(from_corners(task, targets))
+    if is_box and region.dimension <= _affordable_entries(task.level):
+        found = found.plus(_from_corners(task, targets))
     elif group_sizes.max() > LARGEST_FLIP:
         found = _while_gaining(_from_kicks, task, found, targets)
     elif len(group_sizes) > 2:
@@ -124,8 +125,9 @@ def _tabu_search(task: SearchTask, w: Array, targets: np.ndarray, centre: Array)
     return best
 
 
-SCAN_POINTS = 1024  # in one _scan, shared among the entries of w
+SCAN_POINTS = 1024  # in one scan, shared among the entries of w
 SCAN_PLACES = (4, 32)  # the least and the most for one entry
+HALVINGS = 15  # of the spacing, to a millionth of the window: tops can be nearly equal
 
 
 def _from_scans(task: SearchTask, found: Candidates, targets: np.ndarray) -> Candidates:
@@ -148,13 +150,27 @@ def _scan(level: LowerLevel, u: Array, w: Array, target: int, rng: np.random.Gen
         return np.empty((0, len(w)))
     count = int(np.clip(SCAN_POINTS // size, *SCAN_PLACES))
     inside = (np.arange(count - 2) + rng.random()) / (count - 2)
-    places = np.append(inside, [-1, 2])  # in windows; the last two overshoot, to reach both ends
+    places = np.r_[-1, inside, 2]  # in windows; the first and last overshoot, to reach both ends
     moves = np.zeros((size, count, len(w)))
     to_lower_end = (region.window[0] - w)[entries, None]
     moves[range(size), :, entries] = to_lower_end + np.outer(region.width[entries], places)
-    copies = np.tile(w, (size * count, 1))
-    points, reached = region.project(u, copies, moves.reshape(-1, len(w)), STEP_SWEEPS)
-    heights = np.where(reached, level.values(u, points)[:, target], -np.inf).reshape(size, count)
+
+    def moved(origins: Array, steps: Array) -> tuple[Array, Array]:
+        ends, reached = region.project(u, origins, steps, STEP_SWEEPS)
+        return ends, np.where(reached, level.values(u, ends)[:, target], -np.inf)
+
+    points, values = moved(np.tile(w, (size * count, 1)), moves.reshape(-1, len(w)))
+    heights = values.reshape(size, count)  # a view, with a line for each entry
+
+    # The top of a sharp hill, as in a table of data, lies between two places. Close in on it.
+    is_hill = (heights[:, 1:-1] > heights[:, :-2]) & (heights[:, 1:-1] > heights[:, 2:])
+    hills = np.flatnonzero(np.pad(is_hill, [(0, 0), (1, 1)]))
+    spacing = np.eye(len(w))[entries[hills // count]] * region.width / (count - 2)
+    for halving, side in product(range(1, HALVINGS + 1), (1, -1)) if hills.size else ():
+        trials, new = moved(points[hills], side * spacing / 2**halving)
+        is_higher = new > values[hills]
+        points[hills[is_higher]], values[hills[is_higher]] = trials[is_higher], new[is_higher]
+
     winners = points[np.arange(size) * count + heights.argmax(axis=1)]
     gains = heights.max(axis=1) - level.values(u, w)[0, target]
     if not (gains > 0).any():
@@ -163,98 +179,34 @@ def _scan(level: LowerLevel, u: Array, w: Array, target: int, rng: np.random.Gen
     return np.vstack([winners[gains.argmax()], together[reached]])
 
 
-LISTING_OPERATIONS = 5e8  # list all corners if that takes no more than this: about half a second
+LISTING_OPERATIONS = 5e7  # list all corners if that takes no more: about what a tabu search costs
 MOST_LISTED = 20  # entries, however cheap the targets are, since storing a corner takes time too
-MOST_IF_QUADRATIC = 22  # entries: the table of all values then takes 32 MB
-QUICK_TABLE = 19  # entries: such a table takes a few milliseconds
-CORNERS_AT_ONCE = 2**12  # enough for NumPy to run at full speed, and too few for the table to pay
+CORNERS_AT_ONCE = 2**12  # enough for NumPy to run at full speed
 
 
-def from_corners(task: SearchTask, targets: np.ndarray) -> Candidates:
-    """Climb from the highest corners of the host box."""
-    count = 2 * task.cost_peaks
-    corners = _best_corners(task.level, task.u, targets, count)
-    best = np.argsort(-task.level.values(task.u, corners)[:, targets], axis=0)[:count]
-    return task.climb(corners[best.T.ravel()], np.repeat(targets, len(best)), SAME_PEAK)
-
-
-def are_quick_to_list(level: LowerLevel, targets: np.ndarray) -> bool:
-    """Whether the set is a box, and listing its corners takes less time than a few climbs."""
-    if level.region.conditions.count or not targets.size:
-        return False
-    is_small = np.log2(len(targets)) + _free(level).size <= QUICK_TABLE
-    return bool(is_small) and _suits_a_table(level, targets)
-
-
-def _affordable_entries(level: LowerLevel, targets: np.ndarray, share: float = 1.0) -> float:
+def _affordable_entries(level: LowerLevel, share: float = 1.0) -> float:
     """For how many entries of w the corners can be listed, with this `share` of the usual work."""
-    if _suits_a_table(level, targets):
-        return MOST_IF_QUADRATIC + float(np.log2(share))
     return float(
         min(np.log2(LISTING_OPERATIONS / level.targets.operations), MOST_LISTED) + np.log2(share)
     )
 
 
-def _best_corners(level: LowerLevel, u: Array, targets: np.ndarray, count: int) -> Array:
-    """The `count` highest corners for each of the `targets`, one a line."""
-    if _suits_a_table(level, targets):
-        numbers = [_highest(_table(level, u, target), count) for target in targets]
-        return _corners(level, np.unique(numbers))
-    total, best = 2 ** _free(level).size, []
-    for first in range(0, total, CORNERS_AT_ONCE):
-        corners = _corners(level, np.arange(first, min(first + CORNERS_AT_ONCE, total)))
-        best.append(corners[np.unique(_highest(level.values(u, corners)[:, targets], count))])
-    return np.vstack(best)
-
-
-def _suits_a_table(level: LowerLevel, targets: np.ndarray) -> bool:
-    is_in_range = np.log2(CORNERS_AT_ONCE) < _free(level).size <= MOST_IF_QUADRATIC
-    return is_in_range and all(level.targets.is_quadratic(int(target)) for target in targets)
-
-
-def _table(level: LowerLevel, u: Array, target: int) -> Array:
-    """f(b) - f(0) at every corner, in the order of their numbers, for a quadratic target f.
-
-    A corner is a vector b of bits: b_j = 1 puts the j-th entry that can vary at its upper bound.
-
-        f(b) = f(0) + Σ_j linear_j b_j + Σ_(j<k) pairs_jk b_j b_k
-
-    Split b into halves. Then all values of f are two vectors and one matrix product, which is about
-    a hundred times faster than evaluating f at each corner.
-    """
-    size = _free(level).size
-    # The corners with at most two bits set give the coefficients.
-    numbers = np.append(0, np.bitwise_or.outer(2 ** np.arange(size), 2 ** np.arange(size)))
-    values = level.values(u, _corners(level, numbers))[:, target]
-    rises = (values[1:] - values[0]).reshape(size, size)
-    linear = rises.diagonal()
-    form = np.triu(rises - linear - linear[:, None], 1) + np.diag(linear)  # f = b' form b
-
-    half = size // 2
-    low, high = _bits(np.arange(2**half), half), _bits(np.arange(2 ** (size - half)), size - half)
-    table = high @ form[:half, half:].T @ low.T
-    table += ((low @ form[:half, :half]) * low).sum(axis=1)
-    table += ((high @ form[half:, half:]) * high).sum(axis=1, keepdims=True)
-    return np.asarray(table.ravel())
-
-
-def _highest(values: Array, count: int) -> np.ndarray:
-    """The lines that hold the `count` highest values, of each column."""
-    first = max(len(values) - count, 0)
-    return np.argpartition(values, first, axis=0)[first:]
-
-
-def _free(level: LowerLevel) -> np.ndarray:
-    """The entries of w that can vary."""
-    return np.flatnonzero(level.region.conditions.lower < level.region.conditions.upper)
-
-
-def _bits(numbers: np.ndarray, size: int) -> Array:
-    return np.asarray((numbers[:, None] >> np.arange(size)) & 1, dtype=float)
-
-
-def _corners(level: LowerLevel, numbers: np.ndarray) -> Array:
-    """The corners whose bits are the binary digits of the `numbers`."""
+def _from_corners(task: SearchTask, targets: np.ndarray) -> Candidates:
+    """Climb from the highest corners of the host box."""
+    level, count = task.level, 2 * task.cost_peaks
     lower, upper = level.region.conditions.lower, level.region.conditions.upper
-    places = np.maximum(np.cumsum(lower < upper) - 1, 0)
-    return np.where((numbers[:, None] >> places) & 1, upper, lower)
+
+    def best_of(corners: Array) -> np.ndarray:
+        """Shape (count, targets): the lines of the highest corners."""
+        values, first = level.values(task.u, corners)[:, targets], max(len(corners) - count, 0)
+        return np.argpartition(values, first, axis=0)[first:]
+
+    # Each binary digit of a corner's number says whether one free entry is at its upper bound.
+    digits = np.maximum(np.cumsum(lower < upper) - 1, 0)
+    numbers, leaders = np.arange(2 ** (digits[-1] + 1)), []
+    for some in np.array_split(numbers, len(numbers) // CORNERS_AT_ONCE + 1):
+        corners = np.where((some[:, None] >> digits) & 1, upper, lower)
+        leaders.append(corners[np.unique(best_of(corners))])
+    corners = np.vstack(leaders)
+    best = best_of(corners)
+    return task.climb(corners[best.T.ravel()], np.repeat(targets, len(best)), SAME_PEAK)

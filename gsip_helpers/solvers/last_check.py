@@ -10,6 +10,7 @@ The second is the method of feasible directions (Polak, Optimization, 1997, sect
 is also handed the engine's last scenarios, as hints. It evaluates them itself, like any sample.
 """
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -117,7 +118,9 @@ def last_check(
         cuts = [cut._replace(z=no_z) for cut in cuts] + more
     of_u_alone = stated.rows("u_ineq") if problem.is_min_max else stated.rows("objective", "u_ineq")
     cuts += [Cut(points[0], no_z, weights) for weights in stated.alone(of_u_alone)]
-    better = _better_decisions(stated, u, cuts, problem.u_bounds, least_gain)
+    better: tuple[Array, ...] = ()
+    for units in _units_to_try(u, problem.u_bounds):
+        better += _better_decisions(stated, u, units, cuts, problem.u_bounds, least_gain)
     return Doubt(better=better) if better else None
 
 
@@ -270,18 +273,21 @@ def _slsqp(
     values: Any, slopes: Any, is_equality: np.ndarray, start: Array, box: Bounds
 ) -> OptimizeResult:
     """Maximise the last of the `values`, and keep the others at 0 or above it."""
-    constraints = [
-        {"type": kind, "fun": lambda x, k=k: values(x)[k], "jac": lambda x, k=k: slopes(x)[k]}
-        for kind, k in (("eq", np.flatnonzero(is_equality)), ("ineq", np.flatnonzero(~is_equality)))
-        if k.size
-    ]
+    value, slope = (cache(lambda x, f=f: f(np.array(x))) for f in (values, slopes))
+
+    def part(k: Any, sign: float = 1.0) -> dict[str, Any]:
+        return {
+            "fun": lambda x: sign * value(tuple(x))[k],
+            "jac": lambda x: sign * slope(tuple(x))[k],
+        }
+
+    kinds = {"eq": np.flatnonzero(is_equality), "ineq": np.flatnonzero(~is_equality)}
     return minimize(
-        lambda x: -values(x)[-1],
-        start,
-        jac=lambda x: -slopes(x)[-1],
+        x0=start,
+        **part(-1, sign=-1.0),
         method="SLSQP",
         bounds=np.transpose(box),
-        constraints=constraints,
+        constraints=[{"type": kind} | part(k) for kind, k in kinds.items() if k.size],
         options={"maxiter": SLSQP_ITERATIONS, "ftol": INSIDE},
     )
 
@@ -349,7 +355,7 @@ def _best_answer(stated: Stated, u: Array, w: Array, z: Array, box: Bounds) -> C
     return Cut(w, found.x[:-1].clip(*box), np.nan_to_num(weights))
 
 
-# Question 2. Lengths are in units of u: the size of an entry, or 1 if more, or its box if less.
+# Question 2. Lengths are in the `_units_to_try`.
 
 SHORT_STEP = 1e-3  # constraints that are farther off do not steer the direction
 LEAST_SLOPE = 1e-3  # of the steepest cost; a direction that falls less shows only inexact cuts
@@ -358,14 +364,22 @@ DIRECTIONS = 4  # a direction that fails has met a kink, whose other slope then 
 NEWTON_STEPS = 4  # back onto u_eq == 0; enough after a short step
 
 
+def _units_to_try(u: Array, box: Bounds) -> list[Array]:
+    """The size of each entry, or 1 if more, or its box if less. But a large entry may only be far
+    from its origin, as an angle can be. So then 1 is tried too.
+    """
+    sizes = np.minimum(np.maximum(abs(u), 1), box[1] - box[0])
+    return [sizes, sizes.clip(max=1)] if SHORT_STEP * sizes.max() > 1 else [sizes]
+
+
 def _better_decisions(
-    stated: Stated, u: Array, cuts: list[Cut], box: Bounds, least_gain: float
+    stated: Stated, u: Array, units: Array, cuts: list[Cut], box: Bounds, least_gain: float
 ) -> tuple[Array, ...]:
     """The best and the nearest step that gains, and breaks no cut. Cuts can mislead far from u."""
     if not any(cut.weights[0] for cut in cuts):
         return ()
     w, z, weights = map(np.array, zip(*cuts, strict=True))
-    is_cost, units = weights[:, 0] != 0, np.minimum(np.maximum(abs(u), 1), box[1] - box[0])
+    is_cost = weights[:, 0] != 0
 
     def heights(decision: Array) -> Array:
         return np.asarray((np.where(weights, stated.values(decision, w, z), 0) * weights).sum(1))

@@ -30,7 +30,7 @@ from .sqp import QP_PRECISION
 
 WINDOW_STEP = 0.5  # of the window: the modest step for which a program in w, or in z, is scaled
 COARSE, FINER = 100, 1e-4  # a polish that misses its accuracy 100-fold is repeated, this much finer
-AT_KINK = 1e-7  # of the window; SQP stops nearer than this to a kink that holds it back
+ACTIVE_GAP = 1e-7  # of the window; SQP stops nearer than this to whatever holds it back
 DEPTH_ACCURACY = 1e-12  # in sizes of the conditions; far below the margin that keeps a set empty
 NUMBERS_AT_ONCE = 2**19  # in an array with a line for each point: 4 MB, and there may be a dozen
 
@@ -85,7 +85,7 @@ class LowerLevel:
         unsigned = np.zeros_like(self.signs(u, w))
         values = self.stack(u, w, unsigned, switches)
         by_u, by_w = self.jacobians(u, w, unsigned, switches)
-        is_at = abs(values) < AT_KINK * abs(by_w) @ self.region.units(w)
+        is_at = abs(values) < ACTIVE_GAP * abs(by_w) @ self.region.units(w)
         if not is_at.any():
             return None
         k = is_at.argmax()  # the innermost: one that contains a cusp only seems near, being steep

@@ -66,12 +66,17 @@ def local_reduction(
 
 
 def search_alone(
-    method: "Method[State]", tolerances: Tolerances, u: Array, bound: float, known: Array, seed: int
+    method: "Method[State]",
+    tolerances: Tolerances,
+    decision: "Decision",
+    known: Array,
+    seed: int,
+    is_first_thorough: bool = False,
 ) -> Iterator["Finding"]:
-    """Search at u, outside any start: quickly, and then thoroughly with what that has found."""
-    state = method.begin(tolerances, Start(u, (seed, 0)), known)
-    for thorough in (False, True):
-        state, finding = method.search(state, Decision(u, bound), thorough)
+    """Search twice, outside any start. The first pass supplies the points that rounds would."""
+    state = method.begin(tolerances, Start(decision.u, (seed, 0)), known)
+    for thorough in (is_first_thorough, True):
+        state, finding = method.search(state, decision, thorough)
         yield finding
 
 

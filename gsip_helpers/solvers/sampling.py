@@ -13,7 +13,7 @@ from .admissible import AdmissibleSet
 GUESSES_APART = 0.1  # of a window or a scale: closer first guesses would probably end together
 DECADES = 9  # that logarithmic samples cover, in a range that reaches 0
 PUSH = (0.5, 4.0)  # windows by which a sample is pushed outward before it is projected
-PUSHES_ON_A_LINE = 0.5  # of the pushes are made if w has one entry, as there are only two corners
+FEW_AXES = 3  # entries of w: such a set has few corners, so half of the pushes are left out
 PUSHED_GROUPS = 3  # on average, in a variation on a known point
 MIXTURE = {  # the kinds of sample of a set, in sixteenths
     "even": 2,  # over the window
@@ -74,7 +74,7 @@ def sample_set(
 
     few = min(PUSHED_GROUPS / (groups.max() + 1), 0.5)
     chances = np.select([corner, edge, from_known], [1, rng.random(count), few])
-    is_pushed = rng.random(w.shape) < chances[:, None] * (1 if len(width) > 1 else PUSHES_ON_A_LINE)
+    is_pushed = rng.random(w.shape) < chances[:, None] * (1 if len(width) > FEW_AXES else 0.5)
     is_pushed[flipped] = is_pushed[flipped][:, groups]
     outward = rng.choice([-1.0, 1.0], w.shape) * rng.uniform(*PUSH, w.shape) * width
     return region.project(u, w, outward * is_pushed)

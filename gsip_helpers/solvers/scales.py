@@ -18,7 +18,7 @@ from functools import partial
 import numpy as np
 
 from ..statement.inputs import Array, Bounds
-from .admissible import AdmissibleSet, Conditions
+from .admissible import SLOW_SWEEPS, AdmissibleSet, Conditions
 from .lower_level import LowerLevel
 from .model import NO_W, Block, Model
 from .sampling import latin_hypercube, logarithmic
@@ -220,7 +220,6 @@ WINDOW_GAIN = 10  # the window stays the host box unless it can be this much nar
 NARROWEST = (1e-6, 1e-9)  # a window, as fractions of its distance from 0 and of the host box
 VAST = 1e9  # times the set's distance from 0, or 1: a wider host box says nothing of the set
 ZOOMS = 5  # each can narrow the window by many powers of ten
-FAR_SWEEPS = 60  # Newton's method only halves the distance to a ball that is far away
 
 
 def find_window(conditions: Conditions, decisions: Array, rng: np.random.Generator) -> Bounds:
@@ -258,7 +257,7 @@ def _points_at_the_set(
     )
     w = np.vstack([even, about_zero, about_centre])
     region = AdmissibleSet(conditions, window, typical_sizes(conditions.values(u, w)))
-    points, reached = region.project(u, w, sweeps=FAR_SWEEPS)
+    points, reached = region.project(u, w, sweeps=SLOW_SWEEPS)
     # If few arrive, the nearest of the others still show where the set is, or would appear.
     depths = np.where(reached, np.inf, np.nan_to_num(region.depth(u, points), neginf=-ENDLESS))
     return np.asarray(points[depths >= np.sort(depths)[-SIZE_SAMPLES // 2]])

@@ -10,7 +10,6 @@ the cost. This is a multistart local search. It can miss a peak that is narrower
 between samples, or the best of very many.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,12 +17,14 @@ import numpy as np
 
 from ..statement.inputs import Array
 from ..statement.results import Round, WorstCase
+from .admissible import SLOW_SWEEPS
 from .climbing import ACROSS_THE_SET, PEAKS_KEPT, Candidates, Effort, SearchTask
-from .jumps import are_quick_to_list, from_corners, jump
+from .functions import CHEAP
+from .jumps import jump
 from .lower_level import LowerLevel
 from .model import Model
 from .reduction import OVERFLOW, Decision, Finding
-from .sampling import best_and_spread, distinct, sample_set
+from .sampling import FEW_AXES, best_and_spread, distinct, sample_set
 from .scales import FINE_SHARE, Tolerances
 
 # A peak that a quick search misses costs a round. One that a thorough one misses is a wrong answer.
@@ -38,7 +39,6 @@ class Peak(NamedTuple):
     target: int
     w: Array
     value: float
-    is_precise: bool = False  # it has been polished to the last digits
 
 
 class Examination(NamedTuple):
@@ -55,22 +55,13 @@ def examine(
     known: Array,
     thorough: bool,
     rng: np.random.Generator,
-    precise: Sequence[Peak] = (),
 ) -> Examination:
-    """Search at the decision, from samples and from the `known` points.
-
-    `precise` holds the peaks of a careful search at the same decision, which need no new polish.
-    """
+    """Search at the decision, from samples and from the `known` points."""
     model, u = tolerances.model, decision.u
     limits = np.where(model.is_cost, decision.bound, 0.0)
     allowed = tolerances.of_targets(decision.bound)
     effort = THOROUGH if thorough else CAREFUL if decision.is_final else QUICK
-    polished: dict[int, list[float]] = {}
-    for peak in precise:
-        polished.setdefault(peak.target, []).append(peak.value)
-    task = SearchTask(
-        tolerances.scales.level, u, limits, allowed, model.is_cost, effort, rng, polished
-    )
+    task = SearchTask(tolerances.scales.level, u, limits, allowed, model.is_cost, effort, rng)
     peaks = find_peaks(task, known)
 
     def excess(peak: Peak) -> float:
@@ -147,8 +138,12 @@ def find_peaks(task: SearchTask, known: Array) -> list[Peak]:
         & (is_linear.any() and level.region.looks_convex(u, points, task.rng)),
     )
 
-    found, needs_no_samples = _take_shortcuts(task, outlook, found)
-    counts = _climbs_for_each(task, outlook.is_near, needs_no_samples)
+    if (
+        not task.effort.is_thorough
+    ):  # a target with one peak needs one climb, made above if thorough
+        linear = np.flatnonzero(outlook.is_near & outlook.has_one_peak)
+        found = found.plus(task.climb(found.points[linear], linear, ACROSS_THE_SET))
+    counts = _climbs_for_each(task, outlook.is_near, outlook.has_one_peak)
     found = found.plus(_climb_from_samples(task, points, values, counts))
     if task.effort.is_thorough:
         is_at_limit = found.best() + AT_LIMIT * ranges >= limits
@@ -158,11 +153,9 @@ def find_peaks(task: SearchTask, known: Array) -> list[Peak]:
 
 
 SAMPLES_PER_ENTRY = 1 / 4  # of a quick search's samples, for each entry of w; a short w needs few
-MORE_ON_A_LINE = 4  # times a thorough search's samples: there, they can find nearly every peak
+MORE_IF_SMALL = 4  # times a thorough search's samples, where they can find nearly every peak
 HIDDEN_PIECES, PIECES_APART = 4, 0.2  # looked for where projection failed, so many windows apart
-# Where an equality has a double root, as a product of squared distances does, Newton's method only
-# halves the error in a sweep. So a few samples that did not arrive get more; if that helps, all.
-TRIED_AGAIN, SLOW_SWEEPS = 16, 60
+TRIED_AGAIN = 16  # samples that did not arrive get more sweeps; if that helps, all of them do
 BARELY_EMPTY = 1e-11  # a depth that only rounding tells from 0, where the set is a single point
 
 
@@ -173,7 +166,8 @@ def admissible_points(
     region = level.region
     share = min(SAMPLES_PER_ENTRY * len(region.width), 1.0)
     if effort.is_thorough:
-        share = MORE_ON_A_LINE if region.dimension == 1 else 1.0
+        is_small = region.dimension <= (FEW_AXES if level.targets.operations < CHEAP else 1)
+        share = MORE_IF_SMALL if is_small else 1.0
     old, was_reached = region.project(u, known)
     new, is_reached = sample_set(region, u, int(share * effort.samples), old[was_reached], rng)
     points, reached = np.vstack([old, new]), np.append(was_reached, is_reached)
@@ -190,24 +184,6 @@ def admissible_points(
     inside, is_inside = region.project(u, deep)
     is_point = ~is_inside & (depths > -BARELY_EMPTY) & ~region.conditions.is_equality.any()
     return np.vstack([points[reached], late[has_arrived], inside[is_inside], deep[is_point]])
-
-
-def _take_shortcuts(
-    task: SearchTask, outlook: Outlook, found: Candidates
-) -> tuple[Candidates, np.ndarray]:
-    """Step 2, for the targets whose form shows where to climb from; and which those are.
-
-    A target with one peak needs one climb. A quadratic one on a box starts from its best corners.
-    """
-    is_done = outlook.has_one_peak.copy()
-    if task.effort.is_thorough:  # it has made that one climb, and lists corners in step 3
-        return found, is_done
-    linear = np.flatnonzero(outlook.is_near & outlook.has_one_peak)
-    others = np.flatnonzero(outlook.is_near & ~outlook.has_one_peak)
-    found = found.plus(task.climb(found.points[linear], linear, ACROSS_THE_SET))
-    if are_quick_to_list(task.level, others):
-        found, is_done[others] = found.plus(from_corners(task, others)), True
-    return found, is_done
 
 
 def _climbs_for_each(task: SearchTask, is_near: np.ndarray, needs_none: np.ndarray) -> np.ndarray:
@@ -282,15 +258,11 @@ def _precisely(task: SearchTask, peak: Peak, gain: float, doubt: float, is_wante
 
     Projection is not exact. So in a set with conditions, `gain` may be too low by `doubt`.
     """
-    excess, accuracy = (
-        peak.value - task.limits[peak.target],
-        FINE_SHARE * task.tolerances[peak.target],
-    )
-    if any(abs(peak.value - value) <= accuracy for value in task.polished.get(peak.target, ())):
-        return peak
+    excess = peak.value - task.limits[peak.target]
+    accuracy = FINE_SHARE * task.tolerances[peak.target]
     is_doubtful = task.level.region.conditions.count and excess + doubt > 0
     if is_doubtful or ((is_wanted or excess + gain > 0) and gain > accuracy):
-        return Peak(peak.target, *task.level.polish(task.u, peak.w, peak.target, accuracy), True)
+        return Peak(peak.target, *task.level.polish(task.u, peak.w, peak.target, accuracy))
     return peak
 
 

@@ -21,7 +21,7 @@ from scipy.optimize import nnls
 
 from ..statement.inputs import Array
 from .admissible import SET_SLACK
-from .lower_level import LowerLevel
+from .lower_level import ACTIVE_GAP, LowerLevel
 from .programs import EQUALITY, IGNORED, INEQUALITY, SWITCH, violation_terms
 
 
@@ -173,8 +173,7 @@ def _with_slide(
 
 
 # Distances are fractions of the window.
-ACTIVE_GAP = 1e-7  # a constraint this near is active
-IN_REACH = 1.5  # an inactive one that so short a slide would meet could catch up with w as u moves
+IN_REACH = 1.5  # a constraint that so short a slide would meet could catch up with w as u moves
 CRAMPED = 0.02  # and one this near leaves w no room to slide
 DEPENDENT = 1e-9  # a singular value of the unit normals that counts as 0
 PRESSED = 1e-10  # a multiplier that counts as positive, relative to the gradient

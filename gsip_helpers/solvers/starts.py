@@ -1,7 +1,9 @@
 """Run the reduction loop from several starts, to find more than one local optimum.
 
 A start is cut short as soon as it cannot beat the best so far. Unless the user asks for a number
-of starts, they end early once enough of them have reached the same optimum and none another.
+of starts, they end early if all have reached the same optimum, and go on longer if they have
+reached very different ones.
+
 Starts run in batches whose members know nothing of each other. So it makes no difference to the
 result whether they run in one process or in several. `guesses` says where each start begins.
 """
@@ -14,18 +16,19 @@ import numpy as np
 
 from ..statement.inputs import Array
 from ..statement.problems import ESIP, GSIP
+from .functions import CHEAP
 from .guesses import RELEASES, USUAL_STARTS, Guesses
 from .model import Model
 from .monitoring import OutOfTime, Report, numerical_work, until
 from .reduction import Method, Run, Start, local_reduction
 from .scales import Scales, Tolerances, measure
 
-# The number of starts, and how many must agree to stop early: where samples can cover the box of u,
-# and where they cannot.
-STARTS_IF_SAMPLED, STARTS_OTHERWISE = (USUAL_STARTS, 4), (1 + RELEASES, 3)
+AGREEING_STARTS = 4  # from samples; fewer could well end at one optimum of several by chance
+CHEAP_ROUNDS = 250  # a few seconds on a cheap problem; a dearer one gets fewer in proportion
 SINGLE_START_FROM = 41  # decisions; by then, one start takes many seconds
 STARTS_IN_BATCH = 4  # more would keep more processes busy, but learn later of each other's optima
 SAME_OPTIMUM = 1e-4  # objectives that differ by a smaller share count as one optimum
+FAR_APART_OPTIMA = 0.05  # and by a larger share, as a sign that there may be much better ones
 REAL_GAIN = 10  # tolerances, as a share of the objective, by which a later start must be better
 RELEASE_GAIN = 1e-3  # the same for a release, which often returns to where it began
 LONG_SEARCH, STEPPING_STONE = 16, 0.06  # with more starts, optima this much worse are hopped from
@@ -49,7 +52,7 @@ class StartPlan:
     count: int
     agreeing: int  # stop early once so many have reached the same optimum, and none another
     spare: int  # more, for as long as none has succeeded
-    may_grow: bool = False  # more, for as long as late starts bring large gains
+    rounds: float = 0  # more, while they disagree and have together taken fewer rounds than this
 
 
 def plan_starts(guesses: Guesses, settings: StartSettings, asked_for: int | None) -> StartPlan:
@@ -59,11 +62,14 @@ def plan_starts(guesses: Guesses, settings: StartSettings, asked_for: int | None
         return StartPlan(count, agreeing=count, spare=0)
     try:
         with until(settings.deadline):
-            count, agreeing = STARTS_IF_SAMPLED if guesses.is_sampled else STARTS_OTHERWISE
+            count, agreeing = 1 + RELEASES, RELEASES
+            if guesses.is_sampled:
+                count, agreeing = USUAL_STARTS, AGREEING_STARTS
             is_large = guesses.free_decisions >= SINGLE_START_FROM
             if guesses.is_warm or is_large or guesses.looks_convex:
                 return StartPlan(1, agreeing=1, spare=count - 1)
-            return StartPlan(count, agreeing, spare=0, may_grow=True)
+            rounds = CHEAP_ROUNDS * CHEAP / max(guesses.model.targets.operations, CHEAP)
+            return StartPlan(count, agreeing, spare=0, rounds=rounds)
     except OutOfTime:
         return StartPlan(1, agreeing=1, spare=0)
 
@@ -73,15 +79,15 @@ def run_starts(
 ) -> list[Run]:
     """One batch after another, until the `plan` is met. Each learns from the optima before it."""
     runs: list[Run] = []
-    while not _is_enough(runs, plan):
+    while len(runs) < (total := _called_for(runs, plan, settings.tol)):
         found, first = optima(runs), len(runs)
-        is_release = bool(found) and guesses.is_release(first)  # it needs the start before it
+        # A release needs the start before it. If the user asks for many starts, hops follow.
+        wants_release = first <= RELEASES or plan.rounds > 0
+        is_release = bool(found) and not guesses.is_sampled and wants_release
         # A start is cut short unless it can get below the best objective so far, plus a leeway.
         leeway = -RELEASE_GAIN if is_release else -REAL_GAIN * settings.tol
         leeway = STEPPING_STONE if plan.count > LONG_SEARCH else leeway
         cutoff = found[0].objective + leeway * abs(found[0].objective) if found else np.inf
-        total = plan.count + plan.spare * (first >= plan.count)
-        total = max(total, _called_for(runs, plan))
         size = STARTS_IN_BATCH if runs and not is_release else 1
         indices = range(first, min(first + size, total))
         try:
@@ -89,7 +95,8 @@ def run_starts(
                 if found and guesses.is_sampled and _some_failed(runs):
                     guesses = guesses.moved_to(found[0].decisions[-1].u, first)
                 scales = guesses.scales
-                batch = [guesses.start(k, [run.decisions[-1].u for run in found]) for k in indices]
+                places = [run.decisions[-1].u for run in found]
+                batch = [guesses.start(k, places, is_release) for k in indices]
             if found:
                 batch = [replace(start, inherited=found[0].scenarios) for start in batch]
         except OutOfTime:
@@ -104,7 +111,7 @@ def run_starts(
             )
         for run in finished:
             runs.append(run)
-            if _is_enough(runs, plan):
+            if len(runs) >= _called_for(runs, plan, settings.tol):
                 break
     return runs
 
@@ -159,38 +166,24 @@ def labelled(report: Report, label: str) -> Report:
     return lambda line: report(f"{label}: {line}")
 
 
-def _is_enough(runs: list[Run], plan: StartPlan) -> bool:
-    """Whether no more starts are needed, or possible."""
-    found = optima(runs)
+def _called_for(runs: list[Run], plan: StartPlan, tol: float) -> int:
+    """How many starts to make in all, in view of those so far."""
     if any(run.status in ("time limit", "unbounded") for run in runs):
-        return True
-    if not found:
-        return len(runs) >= plan.count + plan.spare
-    if len(runs) < _called_for(runs, plan):
-        return False
-    ends = [run.decisions[-1] for run in runs if run.decisions]
-    agreeing = sum(end.is_feasible and is_same(end.bound, found[0].objective) for end in ends)
-    return (
-        len(runs) >= plan.count
-        or agreeing == len(runs) >= plan.agreeing
-        or found[0].objective == -np.inf
-    )
-
-
-LARGE_GAIN = 0.05  # of the objective: optima so far apart suggest that a still better one exists
-STARTS_PER_GAIN = 3  # times as many starts as it took to make the last such gain
-CHEAP_ROUNDS = 200  # of all starts together: a few seconds on a small problem
-
-
-def _called_for(runs: list[Run], plan: StartPlan) -> int:
-    """If the best optimum was hard to find, a better one may be too. So make this many starts."""
-    if not plan.may_grow or sum(len(run.decisions) for run in runs) > CHEAP_ROUNDS:
         return 0
-    best, count = np.inf, 0
-    for k, run in enumerate(runs):
-        if run.status == "solved" and run.objective + LARGE_GAIN * abs(run.objective) < best:
-            best, count = run.objective, STARTS_PER_GAIN * (k + 1)
-    return count
+    if not (found := optima(runs)):
+        return plan.count + plan.spare * (len(runs) >= plan.count)
+    best = found[0].objective
+    ends = [r.decisions[-1].bound for r in runs if r.decisions and r.decisions[-1].is_feasible]
+    all_agree = sum(is_same(end, best) for end in ends) == len(runs) >= plan.agreeing
+    if all_agree or best == -np.inf:
+        return 0
+
+    # After so many starts, another optimum is unlikely (Boender and Rinnooy Kan, 1987).
+    gaps = np.diff(np.sort(ends).clip(best)) > FAR_APART_OPTIMA * abs(best) + REAL_GAIN * tol
+    if gaps.any() and sum(len(run.decisions) for run in runs) < plan.rounds:
+        different = 1 + int(gaps.sum())
+        return 2 * different**2 + 3 * different + 2
+    return plan.count
 
 
 def optima(runs: list[Run]) -> list[Run]:

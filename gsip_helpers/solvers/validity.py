@@ -21,19 +21,17 @@ import numpy as np
 
 from ..statement.inputs import Array
 from . import sensitivity
-from .admissible import SAME_PART
 from .climbing import SAME_PEAK, climb
 from .programs import LocalSolution
-from .scales import SMALL_SHARE, Scales, Tolerances
+from .scales import SMALL_SHARE, Scales
 from .scenarios import Scenario, ScenarioConstraints, follow, from_sensitivity
 
 DRIFT = 1e-5  # windows: a scenario farther from the set than this has no reliable slope
-BESIDE = 0.01  # scales: over this way, a slope that is wrong by a thousandth causes that much drift
 CLIMB_BACK = 3  # steps; a scenario that is put back is still near its peak
 
 
 def check_validity(
-    tolerances: Tolerances,
+    scales: Scales,
     constraints: ScenarioConstraints,
     master: LocalSolution,
     step: Array | float,
@@ -46,13 +44,11 @@ def check_validity(
 
     Each target has a limit, and an allowed error. `step` is the move that the master made.
     """
-    scales, u = tolerances.scales, master.x
-    level, region = scales.level, scales.level.region
+    u, level, region = master.x, scales.level, scales.level.region
     claims, points = constraints.values(u), constraints.points(u)
     projected, reached = region.project(u, points)
-    is_unreliable = np.zeros(len(points), dtype=bool)
-    if is_precise:  # a rough master's answer is not the last, so its slopes need not be exact
-        is_unreliable = _have_unreliable_slopes(tolerances, constraints, u, rng)
+    # Near the end of a solve, a wrong slope could show the master a minimum that does not exist.
+    drifts = is_precise & (abs(projected - points) > DRIFT * region.units(points))
     real_values = np.where(reached[:, None], level.values(u, projected), -np.inf)
 
     kept, was_misled = [], False
@@ -64,7 +60,7 @@ def check_validity(
                 successor = _corrected(scales, u, points[k], claims[k]) or scenario
         elif multiplier > 0:
             overstates = claims[k] - real_values[k, target] > errors[target]
-            if overstates or is_unreliable[k]:
+            if overstates or drifts[k].any():
                 successor = _put_back(scales, u, step, points[k], scenario, rng)
         elif claims[k] - real_values[k, target] > max(limits[target] - claims[k], errors[target]):
             continue  # it is mostly error, and would soon mislead a master in its turn
@@ -73,30 +69,6 @@ def check_validity(
             idle = 0 if multiplier > 0 else max(scenario.idle, 0) + 1
             kept.append(replace(successor, multiplier=multiplier, idle=idle))
     return kept, was_misled
-
-
-def _have_unreliable_slopes(
-    tolerances: Tolerances, constraints: ScenarioConstraints, u: Array, rng: np.random.Generator
-) -> np.ndarray:
-    """Which scenarios are off the set at u, or have come a long way and only cross it there.
-
-    Near the end of a solve, a wrong slope could show the master a minimum that does not exist.
-    """
-    scales, region = tolerances.scales, tolerances.scales.level.region
-
-    def are_off_the_set(decision: Array) -> np.ndarray:
-        points = constraints.points(decision)
-        projected, reached = region.project(decision, points)
-        return ~reached | (abs(projected - points) > DRIFT * region.units(points)).any(axis=1)
-
-    points, is_off = constraints.points(u), are_off_the_set(u)
-    found_at = np.reshape([scenario.rule.point for scenario in constraints.scenarios], points.shape)
-    is_far = (abs(points - found_at) > SAME_PART * region.units(points)).any(axis=1)
-    if is_far.any():
-        nudge = BESIDE * scales.u * rng.uniform(-1, 1, len(u))
-        for beside in np.clip([u + nudge, u - nudge], *tolerances.model.bounds):
-            is_off |= is_far & are_off_the_set(beside)
-    return is_off
 
 
 def _put_back(

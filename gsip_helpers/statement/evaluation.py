@@ -212,7 +212,9 @@ class Instruction(NamedTuple):
 
     operation: int  # one of CasADi's codes, such as ca.OP_ADD
     operands: tuple[int, ...]  # their places in the list
-    number: float = 0.0  # the value of a constant, or the index of an input or an output
+    # The value of a constant, or the index of an input or an output. A call, such as that of an
+    # interpolant, is listed once for each result: this is then its function and the result's index.
+    number: Any = 0.0
 
 
 def operations_in(function: ca.Function, checkpoint: Checkpoint = _go_on) -> set[int]:
@@ -229,6 +231,7 @@ def instructions_of(function: ca.Function, checkpoint: Checkpoint = _go_on) -> l
     """The operations of an SX function, in order. `checkpoint` may stop a long listing."""
     listed: list[Instruction] = []
     last_writer: dict[int, int] = {}  # CasADi reuses its registers
+    nodes = function.instructions_sx()
     for k in range(function.n_instructions()):
         checkpoint()
         operation = function.instruction_id(k)
@@ -237,12 +240,17 @@ def instructions_of(function: ca.Function, checkpoint: Checkpoint = _go_on) -> l
             listed.append(Instruction(operation, (last_writer[reads[0]],), writes[1]))
             continue
         if operation == ca.OP_CONST:
-            listed.append(Instruction(operation, (), function.instruction_constant(k)))
+            made = [Instruction(operation, (), function.instruction_constant(k))]
         elif operation == ca.OP_INPUT:
-            listed.append(Instruction(operation, (), reads[1]))
+            made = [Instruction(operation, (), reads[1])]
+        elif operation == ca.OP_CALL:
+            callee = nodes[k].which_function()
+            operands = tuple(last_writer[r] for r in reads)
+            made = [Instruction(operation, operands, (callee, j)) for j in range(len(writes))]
         else:
-            listed.append(Instruction(operation, tuple(last_writer[r] for r in reads)))
-        last_writer.update(dict.fromkeys(writes, k))
+            made = [Instruction(operation, tuple(last_writer[r] for r in reads))]
+        last_writer.update({register: len(listed) + j for j, register in enumerate(writes)})
+        listed += made
     return listed
 
 
@@ -251,12 +259,20 @@ def apply(operation: int, operands: list[Any]) -> Any:
     return (ca.SX.unary if len(operands) == 1 else ca.SX.binary)(operation, *operands)
 
 
+def _call(function: ca.Function, operands: list[Any]) -> Any:
+    """The operands, and the column that is returned, hold the nonzeros of each matrix in turn."""
+    ends = np.cumsum([0, *map(function.nnz_in, range(function.n_in()))]).tolist()
+    columns = ca.vertsplit(ca.vertcat(*operands), ends)
+    results = function.call([ca.SX(function.sparsity_in(i), c) for i, c in enumerate(columns)])
+    return ca.vertcat(*(entry for result in results for entry in result.nonzeros()))
+
+
 def rewrite(
     instructions: list[Instruction], inputs: Any, rule: Callable[[Instruction, list[Any]], Any]
 ) -> Any:
     """Build the expressions again from the column `inputs`, with `rule` in place of `apply`."""
     results: list[Any] = []
-    outputs = {}
+    outputs, returned = {}, ca.SX()
     for instruction in instructions:
         operands = [results[k] for k in instruction.operands]
         if instruction.operation == ca.OP_CONST:
@@ -266,6 +282,10 @@ def rewrite(
         elif instruction.operation == ca.OP_OUTPUT:
             results.append(operands[0])
             outputs[instruction.number] = operands[0]
+        elif instruction.operation == ca.OP_CALL:
+            callee, index = instruction.number
+            returned = returned if index else _call(callee, operands)
+            results.append(returned[index])
         else:
             results.append(rule(instruction, operands))
     return ca.vertcat(ca.SX(0, 1), *(outputs[index] for index in sorted(outputs)))

@@ -24,18 +24,22 @@ def test_the_highest_of_many_nearly_equal_corners_is_found(seed, power):
     assert worst_case(problem, 0.1).value == pytest.approx(highest, rel=1e-12)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_tabu_search_finds_the_corner_that_listing_would(seed, monkeypatch):
+    monkeypatch.setattr("gsip_helpers.solvers.jumps.MOST_LISTED", 0)
+    test_the_highest_of_many_nearly_equal_corners_is_found(seed, 2)
+
+
 @pytest.mark.parametrize(
-    ("expression", "is_linear", "is_quadratic"),
+    ("expression", "is_linear"),
     [
-        (ca.sin(u) * w[0] + ca.fabs(u), True, True),
-        (u * w[0] * w[1], False, True),
-        (w[0] ** 2 * w[1], False, False),
-        (ca.fabs(w[0]), False, False),
-        (w[0] * ca.fmax(w[1], 0), False, False),
-        (ca.if_else(w[0] > 0, 1, 2) + w[1], False, False),
-        (ca.floor(w[0]), False, False),
+        (ca.sin(u) * w[0] + ca.fabs(u), True),
+        (u * w[0] * w[1], False),
+        (ca.fabs(w[0]), False),
+        (w[0] * ca.fmax(w[1], 0), False),
+        (ca.if_else(w[0] > 0, 1, 2) + w[1], False),
+        (ca.floor(w[0]), False),
     ],
 )
-def test_the_degree_in_w_is_recognised(expression, is_linear, is_quadratic):
-    functions = Functions(expression, u, w)
-    assert (functions.are_linear[0], functions.is_quadratic(0)) == (is_linear, is_quadratic)
+def test_a_function_that_is_linear_in_w_is_recognised(expression, is_linear):
+    assert Functions(expression, u, w).are_linear[0] == is_linear

@@ -61,6 +61,17 @@ def tied():
     )
 
 
+def test_kinks_are_split_on_either_side_of_a_call():
+    x, w = ca.SX.sym("x", 2), ca.SX.sym("w")
+    table = ca.interpolant("table", "linear", [[0, 1]], [0, 0, 3, 5])  # (3 t, 5 t)
+    rows = ca.fabs(table(ca.fabs(x[0]) + w) - x[1])
+    functions, point = Functions(rows, x, w), (np.array([-0.3, 2.0]), np.array([0.2]))
+    assert functions.kinks == 3
+    assert functions.values(*point)[0, :2] == pytest.approx([0.5, 0.5])
+    other_sides = -functions.signs(*point)  # the table is then read at -0.1
+    assert functions.values(*point, other_sides)[0, :2] == pytest.approx([-2.3, 2.5])
+
+
 def test_presolve_turns_ties_and_bounds_into_a_box():
     smaller, substitution = presolve(tied())
     assert smaller.h.numel() == 1

@@ -89,6 +89,13 @@ def test_a_better_decision_is_found_unless_there_is_none(name):
     assert checked(problem, *optimum) is None
 
 
+def test_a_descent_is_found_in_an_angle_that_is_far_from_0():
+    turns = 2e8 * np.pi
+    problem = gsip(u_bounds=(0, [1e9, 1]), objective=ca.cos(u[0]) - u[1], u_ineq=u[1] - 0.5)
+    better = checked(problem, [turns + 3, 0.5], np.cos(3) - 0.5).better
+    assert any(0 < trial[0] - turns - 3 < 0.3 for trial in better)
+
+
 def test_a_hint_outside_the_set_hides_nothing():
     assert checked(gsip(**DISC), [0.25, 0.25], hints=[[1, 1], [0, 0]]).better
 

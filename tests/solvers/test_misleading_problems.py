@@ -229,8 +229,43 @@ def test_a_filter_of_two_hundred_taps_is_as_good_as_remez_makes_it():
 
 
 @pytest.mark.slow
-def test_more_starts_follow_where_late_ones_gain_much():
+def test_more_starts_follow_where_they_disagree():
     result = solve(Quadrotor(error_level=0.1).problem("rsip"))
     assert sum(result.starts) > 4
     assert Oracle(error_level=0.1).worst_cost(result.u) == pytest.approx(result.objective)
-    assert result.objective < result.local_optima.max() / 1.05
+    assert result.objective < 40  # one start ends above 43; seeds 0 to 4 reach 28 to 36
+
+
+def test_a_norm_ball_whose_radius_is_read_from_a_table():
+    three, table = ca.SX.sym("w", 3), ca.interpolant("table", "linear", [[0, 2]], [0.2, 1.2])
+    g = [ca.dot([1, 2, -3], three) + U[1] - 4, 2 * three[0] + U[0] + U[1] / 2 - 4]
+    boxes = {"u_bounds": (0, [2, 10]), "w_bounds": (-3, 3)}
+    h = table(U[0]) - ca.norm_1(three)
+    result = solve(GSIP(u=U, w=three, objective=-3 * U[0] - U[1], g=g, h=h, **boxes), starts=2)
+    assert result.objective == pytest.approx(-5.68, abs=1e-5)  # it is a linear program
+    assert [each.multiplier for each in result.binding] == pytest.approx([0.4, 1.2], abs=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [5, 13])
+def test_the_worst_of_a_sum_of_tables(seed):
+    """At the optimum, each table has several sharp peaks of about the same height."""
+    rng, knots = np.random.default_rng(seed), np.linspace(-1, 1, 7)
+    data = rng.normal(size=(rng.integers(3, 9), len(knots))).round(1)
+    x, y = ca.SX.sym("x", len(data)), ca.SX.sym("y", len(data))
+    tables = (ca.interpolant("table", "linear", [knots], line) for line in data)
+    cost = sum(table(y[k]) for k, table in enumerate(tables)) - ca.dot(x, y)
+    result = solve(GSIP(u=x, w=y, u_bounds=(-3, 3), w_bounds=(-1, 1), objective=cost))
+    worst = (data - np.outer(result.u, knots)).max(axis=1).sum()
+    assert result.objective == pytest.approx(worst, abs=3e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_plane_above_a_rough_table(seed):
+    rng, knots = np.random.default_rng(7), np.linspace(0, 1, 23)
+    data, x = rng.normal(size=(len(knots), len(knots))), ca.SX.sym("x", 3)
+    table = ca.interpolant("table", "linear", [knots, knots], data.ravel(order="F"))
+    g, mean = table(W) - x[0] - ca.dot(x[1:], W), x[0] + (x[1] + x[2]) / 2
+    problem = GSIP(u=x, w=W, u_bounds=(-10, 10), w_bounds=(0, 1), objective=mean, g=g)
+    level, across, along = solve(problem, seed=seed).u
+    assert (data - level - np.add.outer(across * knots, along * knots)).max() < 1e-5

@@ -52,6 +52,13 @@ def test_the_papers_esip_closes_on_the_rsip_as_the_margin_falls(seed):
     assert 0 < gaps[1] < 0.2 * gaps[0] < 0.1
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_wide_margin_does_not_send_a_start_round_in_a_circle(seed):
+    esip = to_esip(Quadrotor().problem("esip"), 1e-3)
+    result = solve(esip, method="following", starts=1, seed=seed)
+    assert result.success, result.message
+
+
 @pytest.mark.parametrize("seed", [0, 1])
 @pytest.mark.parametrize(("name", "other"), [EXACT, EXACT[::-1]])
 def test_each_stays_at_the_others_answer(name, other, seed):

@@ -1,13 +1,17 @@
 """What a following scenario says about the peak that it came from."""
 
+from dataclasses import replace
+
 import casadi as ca
 import numpy as np
 import pytest
 
 from gsip_helpers import GSIP
 from gsip_helpers.solvers import sensitivity
+from gsip_helpers.solvers.following import FOLLOWING
 from gsip_helpers.solvers.model import Model
-from gsip_helpers.solvers.scales import measure
+from gsip_helpers.solvers.reduction import Decision, Start
+from gsip_helpers.solvers.scales import Tolerances, measure
 from gsip_helpers.solvers.scenarios import ScenarioConstraints, follow
 
 pytestmark = pytest.mark.usefixtures("quiet")
@@ -99,6 +103,18 @@ def test_a_scenario_does_not_understate_a_peak_that_slides_beside_a_vanished_set
     )
     _, constraint = scenario_at(problem, np.zeros(2), np.zeros(3))
     assert constraint.values(np.zeros(2))[0] >= -1 - 1e-12
+
+
+def test_a_descent_that_the_search_refutes_leaves_a_scenario():
+    """Or every later check of optimality would try the same descent."""
+    u, w = ca.SX.sym("u"), ca.SX.sym("w")
+    problem = GSIP(u=u, w=w, u_bounds=(0, 1), w_bounds=(0, 1), objective=-u, g=u + w - 1.5)
+    model, optimum = Model(problem), Decision(np.array([0.5]), -0.5)
+    tolerances = Tolerances(model, measure(model, optimum.u), 1e-6)
+    state = FOLLOWING.begin(tolerances, Start(optimum.u, (0, 0)), model.no_points)
+    state, is_optimal = FOLLOWING.check_optimality(replace(state, decision=optimum), optimum)
+    assert not is_optimal
+    assert [scenario.rule.point.tolist() for scenario in state.scenarios] == [[1.0]]
 
 
 def chain(steps):

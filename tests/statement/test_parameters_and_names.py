@@ -75,7 +75,7 @@ def test_a_parameter_may_size_a_set_that_must_not_move():
     assert solve(esip.at(1), starts=1).u == pytest.approx([0.75], abs=1e-5)
     sip = GSIP(**shared, g=w - u)
     assert solve(sip.at(1), method="blankenship-falk").u == pytest.approx([1], abs=1e-5)
-    assert not api.prepare(sip, "following").model.conditions.depend_on_u
+    assert not api.prepare(sip, "following")[0].conditions.depend_on_u
 
 
 def test_parameters_do_not_count_toward_the_size_limit():
