@@ -9,7 +9,7 @@ from tests.collection import CASES, Grade, attempt
 from tests.collection.families import FAMILIES, attempt_draw
 
 # Each case must do as well as it did in any release. That is "right" for all but this one, where
-# every release ends at the worse of two ways round an obstacle, which differ by 0.5 % in cost.
+# luck decides between two ways round an obstacle, which differ by 0.5 % in cost.
 CLOSE_LOCAL_OPTIMA = {"control: box_obstacle"}
 QUICK_KINDS = ("box", "curved", "filter", "kinked", "min-max", "nonsmooth", "scaled", "u_eq")
 OTHERS = [
