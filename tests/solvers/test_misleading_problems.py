@@ -233,7 +233,7 @@ def test_more_starts_follow_where_they_disagree():
     result = solve(Quadrotor(error_level=0.1).problem("rsip"))
     assert sum(result.starts) > 4
     assert Oracle(error_level=0.1).worst_cost(result.u) == pytest.approx(result.objective)
-    assert result.objective < 40  # one start ends above 43; seeds 0 to 4 reach 28 to 36
+    assert result.objective < 40  # one start ends above 43; seeds 0 to 4 reach 32.54 to 35.13
 
 
 def test_a_norm_ball_whose_radius_is_read_from_a_table():
