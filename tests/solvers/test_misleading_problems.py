@@ -233,6 +233,7 @@ def test_more_starts_follow_where_they_disagree():
     result = solve(Quadrotor(error_level=0.1).problem("rsip"))
     assert sum(result.starts) > 4
     assert Oracle(error_level=0.1).worst_cost(result.u) == pytest.approx(result.objective)
+    assert result.objective < result.local_optima.max() / 1.05
     assert result.objective < 40  # one start ends above 43; seeds 0 to 4 reach 32.54 to 35.13
 
 
