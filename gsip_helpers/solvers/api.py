@@ -6,7 +6,6 @@
 4. Put its answer to the last check (`conclusion`), and report it in terms of the user's own w.
 """
 
-import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -72,7 +71,7 @@ def solve(
     - `progress`: True, False, or a function that takes a line of text. By default it is shown after
       two seconds, in a terminal or a notebook.
     - `workers`: processes that share the starts, up to 4. The result does not depend on it. With
-      more than 12 decisions, the first four starts usually run one after another, and gain nothing.
+      more than 12 decisions, the default starts usually run one after another, and gain nothing.
     - `prove`: certify the answer, and go on solving for as long as it is refuted.
     """
     began = time.time()
@@ -183,10 +182,9 @@ def prepare(problem: GSIP | ESIP, method: str) -> tuple[Model, Substitution]:
     """Step 2. For the ESIP of a GSIP, "following" solves the GSIP on the set that ε has enlarged.
 
     The model's u ends with the problem's parameters, so all copies from `at` share its functions.
-    Threads do not, since the functions keep their work arrays between calls.
     """
     lifted = problem.lifted()
-    key: Any = threading.get_ident()
+    key: Any = "model"
     if isinstance(lifted, TransformedGSIP):
         key = key, lifted.epsilon, method
         lifted = lifted.enlarged() if method == "following" else lifted
@@ -244,7 +242,7 @@ def _last_check(
     if isinstance(lifted, TransformedGSIP):
         lifted, least_h = lifted.enlarged(), IN_MARGIN * lifted.epsilon
     compiled = problem.compiled if problem.parameters.numel() else {}
-    if (key := ("last check", threading.get_ident(), least_h)) not in compiled:
+    if (key := ("last check", least_h)) not in compiled:
         compiled[key] = Stated(lifted)
     points = [record.scenarios, *(w for w in (worst.w, worst.objective_w) if w is not None)]
     hints = substitution.expand(np.unique(np.vstack(points), axis=0))

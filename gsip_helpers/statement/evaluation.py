@@ -8,6 +8,7 @@ that are kept between calls, which is about five times faster.
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import repeat
+from threading import get_ident
 from typing import Any, NamedTuple, Self
 
 import casadi as ca
@@ -23,7 +24,7 @@ MOST_OPERATIONS = 20_000_000  # in one call: well under a second, so that a time
 LARGEST_BUFFER = 500_000  # numbers: 4 MB, and one buffer is kept for each size of batch
 SIZES_PER_DOUBLING = 4  # batches of similar size share arrays, and waste at most a fifth of them
 BETWEEN_CHECKPOINTS = 100_000  # operations that are listed: a few hundredths of a second
-VECTORISED_FROM = 400  # points; for so many, NumPy is faster (see `Vectorised`)
+VECTORISED_FROM = 200  # points; for so many, NumPy is faster (see `Vectorised`)
 MOST_VECTORISED = 4096  # points at once; more would not fit the cache
 LARGEST_WORK_ARRAY = 4_000_000  # numbers: 32 MB
 LONGEST_VECTORISED = 200_000  # operations; listing more of them takes over a second
@@ -58,7 +59,7 @@ class Batched:
         numbers = self.function.nnz_in() + self.function.nnz_out()
         most = min(MOST_OPERATIONS // (self.operations + 1), LARGEST_BUFFER // (numbers + 1))
         self._most = int(np.clip(most, 1, MOST_POINTS))
-        self._buffers: dict[int, _Buffer] = {}
+        self._buffers: dict[tuple[int, int], _Buffer] = {}  # threads must not share one
         self._checkpoint = checkpoint
 
     @classmethod
@@ -77,7 +78,8 @@ class Batched:
             return vectorised(arguments, count)
         if count > self._most:
             return self._in_parts(arguments, count, self._most)
-        inputs, outputs, evaluate, _ = self._buffers.get(count) or self._buffer_for(count)
+        buffer = self._buffers.get((get_ident(), count)) or self._buffer_for(count)
+        inputs, outputs, evaluate, _ = buffer
         for array, argument in zip(inputs, arguments, strict=True):
             array[:count] = argument
         evaluate()
@@ -114,7 +116,7 @@ class Batched:
         """Arrays with at least `count` lines, and a mapped function that works on them."""
         spacing = max(2 ** count.bit_length() // (2 * SIZES_PER_DOUBLING), 1)
         lines, function = max(int(np.ceil(count / spacing)) * spacing, 1), self.function
-        if lines not in self._buffers:
+        if (key := (get_ident(), lines)) not in self._buffers:
             inputs = [np.zeros((lines, function.numel_in(i))) for i in range(function.n_in())]
             outputs = [np.zeros((lines, function.numel_out(i))) for i in range(function.n_out())]
             owner, evaluate = function.map(lines).buffer()
@@ -122,9 +124,8 @@ class Batched:
                 owner.set_arg(i, array.data)
             for i, array in enumerate(outputs):
                 owner.set_res(i, array.data)
-            self._buffers[lines] = _Buffer(inputs, outputs, evaluate, owner)
-        self._buffers[count] = self._buffers[lines]
-        return self._buffers[count]
+            self._buffers[key] = _Buffer(inputs, outputs, evaluate, owner)
+        return self._buffers.setdefault((get_ident(), count), self._buffers[key])
 
 
 def _if_else_zero(condition: Array, value: Array, out: Array) -> None:

@@ -3,6 +3,7 @@
 import os
 import pickle
 import signal
+import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,7 +12,7 @@ import numpy as np
 import pytest
 
 from gsip_helpers import solve, to_esip, worst_case
-from gsip_helpers.models.control import RobustControl, horizon, review, simulation, step
+from gsip_helpers.models.control import RobustControl, horizon, simulation, step
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 x, u, w, p, a = (ca.SX.sym(name) for name in "xuwpa")
@@ -259,16 +260,22 @@ def test_a_sound_model_draws_no_warning(changes):
     assert "Warning" not in result.message
 
 
-def test_copies_share_a_review_but_threads_do_not(monkeypatch):
-    """Its functions keep their work arrays, so two threads would read each other's numbers."""
-    used = []
-    monkeypatch.setattr(review.Review, "doubts", lambda self, *_: used.append(self) or [])
-    control = within(a, parameters=a, parameter_values=0.1)
-    for radius in (0.1, 0.2):
-        solve(control.at(radius).problem(), starts=1)
-    with ThreadPoolExecutor(1) as pool:
-        pool.submit(solve, control.at(0.3).problem(), starts=1).result()
-    assert used[0] is used[1] is not used[2]
+def test_threads_that_share_a_model_get_their_own_answers():
+    control, radii = within(a, parameters=a, parameter_values=0.1), np.linspace(0.1, 0.3, 4)
+
+    def study(radius):
+        moved = control.at(radius)
+        result = solve(moved.problem(), starts=1, progress=False)
+        runs = (moved.sample(result.u, runs=5, seed=seed) for seed in range(30))
+        return [result.objective, *(moved.simulate(result.u, run).cost.sum() for run in runs)]
+
+    one_by_one, usual = [study(radius) for radius in radii], sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)  # so that the threads interrupt each other's evaluations
+    try:
+        with ThreadPoolExecutor(len(radii)) as pool:
+            assert list(pool.map(study, radii)) == one_by_one
+    finally:
+        sys.setswitchinterval(usual)
 
 
 # Awkward inputs.

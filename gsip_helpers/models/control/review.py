@@ -11,7 +11,6 @@ The review follows some extreme runs of the plan, and looks at the set at each o
 it reports it has seen; but like any search it can miss something.
 """
 
-import threading
 from dataclasses import replace
 
 import casadi as ca
@@ -75,11 +74,10 @@ class ControlProblem(GSIP):
     def _doubts(self, given: Array, result: Result) -> list[tuple[str, str]]:
         if not self.horizon.stage.conditions.nnz_out() or 0 in self.horizon.uncertainty.shapes[0]:
             return []
-        # A review's functions keep their work arrays between calls, so threads cannot share one.
-        if (key := ("review", threading.get_ident())) not in self.compiled:
-            self.compiled[key] = Review(self.horizon)
+        if "review" not in self.compiled:
+            self.compiled["review"] = Review(self.horizon)
         scenarios = result.history[-1].scenarios if result.history else np.empty(0)
-        return self.compiled[key].doubts(given, scenarios.reshape(-1, self.w.numel()))
+        return self.compiled["review"].doubts(given, scenarios.reshape(-1, self.w.numel()))
 
 
 class Review:
