@@ -38,7 +38,7 @@ HOP_LENGTH = (0.025, 0.25)  # from an optimum: out of its basin, but not out of 
 HOP_ENTRIES, HOP_SHIFT = (2, 7), 0.4  # with many decisions, a hop changes a few neighbours by much
 
 HOP_EVERY = 4  # starts; the others go to places that no start has seen
-RELEASES = 3  # starts: all but the first of the default four
+RELEASES = 3  # starts, after the first, that begin almost exactly at the best optimum
 HOP_RANK = 3  # a hop usually leaves from one of the best three optima
 NEAR_ZERO_EVERY = 3  # starts, while all have failed: a wide box can be flat except near 0
 

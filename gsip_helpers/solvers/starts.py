@@ -17,13 +17,14 @@ import numpy as np
 from ..statement.inputs import Array
 from ..statement.problems import ESIP, GSIP
 from .functions import CHEAP
-from .guesses import RELEASES, USUAL_STARTS, Guesses
+from .guesses import FAR_APART, RELEASES, USUAL_STARTS, Guesses
 from .model import Model
 from .monitoring import OutOfTime, Report, numerical_work, until
 from .reduction import Method, Run, Start, local_reduction
 from .scales import Scales, Tolerances, measure
 
 AGREEING_STARTS = 4  # from samples; fewer could well end at one optimum of several by chance
+STARTS_WITH_RELEASES = 5  # if they disagree; each further release seldom finds a better optimum
 CHEAP_ROUNDS = 250  # a few seconds on a cheap problem; a dearer one gets fewer in proportion
 SINGLE_START_FROM = 41  # decisions; by then, one start takes many seconds
 STARTS_IN_BATCH = 4  # more would keep more processes busy, but learn later of each other's optima
@@ -62,7 +63,7 @@ def plan_starts(guesses: Guesses, settings: StartSettings, asked_for: int | None
         return StartPlan(count, agreeing=count, spare=0)
     try:
         with until(settings.deadline):
-            count, agreeing = 1 + RELEASES, RELEASES
+            count, agreeing = STARTS_WITH_RELEASES, RELEASES
             if guesses.is_sampled:
                 count, agreeing = USUAL_STARTS, AGREEING_STARTS
             is_large = guesses.free_decisions >= SINGLE_START_FROM
@@ -79,7 +80,7 @@ def run_starts(
 ) -> list[Run]:
     """One batch after another, until the `plan` is met. Each learns from the optima before it."""
     runs: list[Run] = []
-    while len(runs) < (total := _called_for(runs, plan, settings.tol)):
+    while len(runs) < (total := _called_for(runs, guesses, plan, settings.tol)):
         found, first = optima(runs), len(runs)
         # A release needs the start before it. If the user asks for many starts, hops follow.
         wants_release = first <= RELEASES or plan.rounds > 0
@@ -111,7 +112,7 @@ def run_starts(
             )
         for run in finished:
             runs.append(run)
-            if len(runs) >= _called_for(runs, plan, settings.tol):
+            if len(runs) >= _called_for(runs, guesses, plan, settings.tol):
                 break
     return runs
 
@@ -166,7 +167,7 @@ def labelled(report: Report, label: str) -> Report:
     return lambda line: report(f"{label}: {line}")
 
 
-def _called_for(runs: list[Run], plan: StartPlan, tol: float) -> int:
+def _called_for(runs: list[Run], guesses: Guesses, plan: StartPlan, tol: float) -> int:
     """How many starts to make in all, in view of those so far."""
     if any(run.status in ("time limit", "unbounded") for run in runs):
         return 0
@@ -175,7 +176,9 @@ def _called_for(runs: list[Run], plan: StartPlan, tol: float) -> int:
     best = found[0].objective
     ends = [r.decisions[-1].bound for r in runs if r.decisions and r.decisions[-1].is_feasible]
     all_agree = sum(is_same(end, best) for end in ends) == len(runs) >= plan.agreeing
-    if all_agree or best == -np.inf:
+    # The same value in distant places is a plateau, and says nothing of other basins.
+    ways = (guesses.scales.distance(r.decisions[-1].u, found[0].decisions[-1].u) for r in runs)
+    if (all_agree and max(ways) < FAR_APART) or best == -np.inf:
         return 0
 
     # After so many starts, another optimum is unlikely (Boender and Rinnooy Kan, 1987).
