@@ -72,7 +72,14 @@ ABLATIONS = {
         {"solvers.scales._not_too_narrow": lambda model, u, window: window}, ("thin: circle",)
     ),
     "Sliding along an inequality in a sweep": Ablation(
-        {"solvers.admissible.LARGEST_GROUP": 0}, ("inscribed circle", "many: ball")
+        {"solvers.conditions.LARGEST_GROUP": 0}, ("lens", "capped simplex", "rate limit")
+    ),
+    "Curvature in a sweep": Ablation(
+        {
+            "solvers.conditions._newton_factor": _always(1),
+            "solvers.conditions._overshoot": _always(0),
+        },
+        ("curved", "many: ball", "centring"),
     ),
     "Polishing in a quick search": Ablation(
         {"solvers.search._roughly": lambda task, peak, gains: peak}, ("capped simplex",), "units"
@@ -93,7 +100,7 @@ ABLATIONS = {
         {"solvers.following._backed_out": _always(None)}, ("growing", *MOVING), "wide-1e3"
     ),
     "Projecting a chain of sets in turn": Ablation(
-        {"solvers.admissible.Conditions.is_chained": False}, ("fishery", "race_car", "unicycle")
+        {"solvers.conditions.Conditions.is_chained": False}, ("fishery", "race_car", "unicycle")
     ),
     "Moving home out of a wide box": Ablation(
         {"solvers.starts._some_failed": _always(False)}, ("two discs",), "wide-1e9", seeds=8

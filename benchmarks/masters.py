@@ -85,8 +85,8 @@ def _symbolic(case: Recorded, u: Any) -> Any:
                 rule.entries.tolist(), rule.decisions.tolist(), rule.slopes.tolist(), *shape
             )
             w = ca.fmin(ca.fmax(w + slope @ (u - rule.anchor), rule.box[0]), rule.box[1])
-        for functions, weights, signs in constraints.parts:
-            line += ca.dot(weights[k], functions._values.function(u, w, signs[k]))
+        stack = constraints.functions._values.function(u, w, constraints.signs[k])
+        line += ca.dot(constraints.weights[k], stack)
         lines.append(line)
     upper_level = case.master.tolerances.model.upper_level
     return ca.cse(ca.vertcat(*lines, upper_level._values.function(u, [], 0)))

@@ -177,9 +177,9 @@ class SearchTask:
     def leads(self, found: Candidates, target: int, most: int) -> np.ndarray:
         """The indices of the highest different peaks of one target."""
         own = np.flatnonzero(found.targets == target)
+        if most == 1 or len(own) == 1:
+            return own[[found.values[own].argmax()]]
         ranked = own[np.argsort(-found.values[own], kind="stable")]
-        if most == 1 or len(ranked) == 1:
-            return ranked[:1]
         points = found.points[ranked]
         return ranked[distinct(points, self.level.region.units(points), SAME_PEAK, most)]
 

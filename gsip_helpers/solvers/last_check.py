@@ -91,22 +91,22 @@ def last_check(
     rows = stated.rows("objective") if stated.is_esip else stated.rows("objective", "g")
     rows = rows if problem.is_min_max else rows[1:]
     limits = np.where(rows == 0, cost + least_gain if cost > -np.inf else cost, CLEARLY * tol)
-    search = _Search(stated, u, problem.w_bounds, least_h)
-
     points = np.vstack([hints, _samples(problem.w_bounds, hints, rng)])
-    if (w := search.above(limits, rows, points)) is not None:
+    search = _Search(stated, u, problem.w_bounds, least_h, points)
+
+    if (w := search.above(limits, rows)) is not None:
         return Doubt(w, is_certain=True)
     if not np.isfinite(cost):
         return None
-    if problem.is_min_max and (w := search.pole(cost, hints, points)) is not None:
+    if problem.is_min_max and (w := search.pole(cost, hints)) is not None:
         return Doubt(w, is_certain=True)
-    hints = hints[search.are_nearly_admissible(hints, points)]
+    hints = hints[search.is_nearly_inside[: len(hints)]]
     moves = isinstance(problem, GSIP) and not problem.is_plain
-    cuts = search.cuts(hints, rows, np.where(rows == 0, cost, 0.0), points, moves)
+    cuts = search.cuts(hints, rows, np.where(rows == 0, cost, 0.0), moves)
     no_z = np.empty(0)
     if isinstance(problem, ESIP):
         no_z = np.clip(0.0, *problem.z_bounds)
-        inside = points[search.are_admissible(points)]
+        inside = points[search.is_inside]
         corners = inside[
             (np.equal(inside, problem.w_bounds[0]) | (inside == problem.w_bounds[1])).all(axis=1)
         ]
@@ -156,36 +156,34 @@ def _ranges(values: Array) -> Array:
 
 
 class _Search:
-    """The search of the set at one decision, for the functions that contain no z."""
+    """The search of the set at one decision, from some `points`, for the functions without z."""
 
-    def __init__(self, stated: Stated, u: Array, box: Bounds, least_h: float) -> None:
+    def __init__(
+        self, stated: Stated, u: Array, box: Bounds, least_h: float, points: Array
+    ) -> None:
         self.stated, self.u, self.box, self.least_h = stated, u, box, least_h
         self.width, self.conditions = box[1] - box[0], stated.rows("h", "h_eq")
         self.is_equality = stated.block[self.conditions] == "h_eq"
+        self.points, self.values = points, stated.values(u, points)
+        depths = self._depths(self.values)
+        self.is_inside = np.asarray((depths >= least_h).all(axis=1))
+        self.is_nearly_inside = np.asarray((depths >= -TOUCHING * _ranges(depths)).all(axis=1))
 
-    def _depths(self, points: Array) -> Array:
-        """Each condition at each point, as a number that must be at least 0."""
-        values = self.stated.values(self.u, points)[:, self.conditions]
-        return np.where(self.is_equality, -abs(values), values)
-
-    def are_admissible(self, points: Array) -> np.ndarray:
-        return np.asarray((self._depths(points) >= self.least_h).all(axis=1))
-
-    def are_nearly_admissible(self, hints: Array, samples: Array) -> np.ndarray:
-        allowed = TOUCHING * _ranges(self._depths(samples))
-        return np.asarray((self._depths(hints) >= -allowed).all(axis=1))
+    def _depths(self, values: Array) -> Array:
+        """Each condition among the `values`, as a number that must be at least 0."""
+        depths = values[:, self.conditions]
+        return np.where(self.is_equality, -abs(depths), depths)
 
     def _normals(self, w: Array, rows: np.ndarray) -> Array:
         """The gradients of these rows, for a w that is measured in widths of the box."""
         return np.asarray(self.stated.slopes(self.u, w, 0, self.stated.alone(rows))[1] * self.width)
 
-    def above(self, limits: Array, rows: np.ndarray, points: Array) -> Array | None:
+    def above(self, limits: Array, rows: np.ndarray) -> Array | None:
         """An admissible w at which one of the `rows` passes its limit."""
         if not rows.size:
             return None
-        values = self.stated.values(self.u, points)[:, rows]
+        points, values, is_inside = self.points, self.values[:, rows], self.is_inside
         excess = np.nan_to_num((values - limits) / _ranges(values), nan=np.inf)
-        is_inside = self.are_admissible(points)
         if (excess[is_inside] > 0).any():
             return np.asarray(points[is_inside][excess[is_inside].max(axis=1).argmax()])
 
@@ -200,11 +198,11 @@ class _Search:
                 return w
         return None
 
-    def pole(self, cost: float, hints: Array, samples: Array) -> Array | None:
+    def pole(self, cost: float, hints: Array) -> Array | None:
         """A hint at which the cost is really infinite, and only rounding gave it a value."""
-        if not cost > POLE_HEIGHT * np.nanmedian(abs(self.stated.values(self.u, samples)[:, 0])):
+        if not cost > POLE_HEIGHT * np.nanmedian(abs(self.values[:, 0])):
             return None
-        w = hints[self.stated.values(self.u, hints)[:, 0].argmax()]
+        w = hints[self.values[: len(hints), 0].argmax()]
         beside = w + np.outer([-1, 1], INSIDE * self.width)
         return w if (self.stated.values(self.u, beside)[:, 0] < cost / 2).all() else None
 
@@ -231,17 +229,15 @@ class _Search:
             w = point(found.x - np.linalg.lstsq(self._normals(w, equalities), misses)[0])
         near = ON_EQUALITY * np.linalg.norm(self._normals(w, self.conditions), axis=1)
         least = np.where(self.is_equality, -near, self.least_h)
-        return w if (self._depths(w) >= least).all() else None
+        return w if (self._depths(self.stated.values(self.u, w)) >= least).all() else None
 
-    def cuts(
-        self, hints: Array, rows: np.ndarray, limits: Array, samples: Array, moves: bool
-    ) -> list[Cut]:
+    def cuts(self, hints: Array, rows: np.ndarray, limits: Array, moves: bool) -> list[Cut]:
         """For each row that nearly binds at a hint, the Lagrangian of the lower level there.
 
         Its gradient in u is that of the row's worst value, even if the set `moves` (lesson 09).
         """
         stated, cuts = self.stated, []
-        slack = NEARLY_BINDING * _ranges(stated.values(self.u, samples)[:, rows])
+        slack = NEARLY_BINDING * _ranges(self.values[:, rows])
         values = stated.values(self.u, hints)[:, rows]
         is_binding, ranks = (
             values >= limits - slack,
@@ -260,7 +256,8 @@ class _Search:
     def _multipliers(self, w: Array, gradients: Array) -> Array:
         """For each gradient, the μ that makes gradient + μ·∇h smallest, with the box's help."""
         normals, sides = self._normals(w, self.conditions), np.eye(len(w))
-        is_active = self._depths(w)[0] <= TOUCHING * np.linalg.norm(normals, axis=1)
+        depths = self._depths(self.stated.values(self.u, w))[0]
+        is_active = depths <= TOUCHING * np.linalg.norm(normals, axis=1)
         signs = np.eye(len(normals))
         signs = np.vstack([signs[is_active], -signs[self.is_equality]])
         at_lower, at_upper = (abs(w - side) <= TOUCHING * self.width for side in self.box)

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..statement.inputs import Array
 from .admissible import SET_SLACK, AdmissibleSet
-from .functions import Functions
+from .functions import Functions, Stack
 from .programs import (
     COLD_ITERATIONS,
     EQUALITY,
@@ -41,6 +41,7 @@ class LowerLevel:
 
     targets: Functions
     region: AdmissibleSet
+    functions: Stack  # the whole stack
 
     def values(self, u: Array, w: Array) -> Array:
         """Each target at each point. One that is NaN cannot be said to hold, so it is +inf."""
@@ -153,13 +154,10 @@ class LowerLevel:
 
     def stack(self, u: Array, w: Array, signs: Array, used: np.ndarray) -> Array:
         """The functions of the stack with the indices `used`, at a single point."""
-        conditions, split = self.region.conditions.functions, self.targets.kinks
-        values = np.zeros(self.targets.width)
-        if used.size and used[0] < self.targets.width:
-            values = self.targets.values(u, w, signs[:split])[0]
-        if conditions.count:
-            values = np.append(values, conditions.values(u, w, signs[split:]))
-        return np.asarray(values[used])
+        targets, conditions = self.targets, self.region.conditions.functions
+        if (used >= targets.width).all():  # the targets may be far dearer
+            return conditions.values(u, w, signs[targets.kinks :])[0, used - targets.width]
+        return self.functions.values(u, w, signs)[0, used]
 
     def jacobians(self, u: Array, w: Array, signs: Array, used: np.ndarray) -> tuple[Array, Array]:
         """The Jacobians of those functions in u and in w. `used` must be in increasing order."""
@@ -172,17 +170,4 @@ class LowerLevel:
         if theirs.size:
             (more_u,), (more_w,) = conditions.jacobians(u, w, signs[targets.kinks :])
             by_u, by_w = np.vstack([by_u, more_u[theirs]]), np.vstack([by_w, more_w[theirs]])
-        return by_u, by_w
-
-    def hessian_products(
-        self, u: Array, w: Array, weights: Array, signs: Array, directions: Array
-    ) -> tuple[Array, Array]:
-        """How the gradients of weights · stack, in u and in w, change along the `directions`."""
-        by_u, by_w = np.zeros((len(directions), len(u))), np.zeros(directions.shape)
-        parts = self.targets, self.region.conditions.functions
-        split = np.split(weights, [self.targets.width]), np.split(signs, [self.targets.kinks])
-        for functions, its_weights, its_signs in zip(parts, *split, strict=True):
-            if its_weights.any():
-                more = functions.hessian_products(u, w, its_weights, its_signs, directions)
-                by_u, by_w = by_u + more[0], by_w + more[1]
         return by_u, by_w

@@ -28,7 +28,7 @@ from ..statement.inputs import Array, Bounds
 from ..statement.problems import ESIP, GSIP
 from ..statement.results import Binding, InnerRound, Round, WorstCase
 from ..statement.transform import TransformedGSIP
-from .admissible import Conditions
+from .conditions import Conditions, own_entries
 from .functions import Functions, dependence, linked_columns
 from .monitoring import checkpoint
 from .programs import EQUALITY, INEQUALITY, OBJECTIVE, SWITCH, violations
@@ -61,6 +61,7 @@ class Model:
         self.targets = Functions(
             ca.vertcat(g, problem.objective if self.is_min_max else nothing), u, w
         )
+        self.stack = self.targets.followed_by(self.conditions.functions)
         self.z_bounds = problem.z_bounds if isinstance(problem, ESIP) else (NO_W, NO_W)
         self.is_cost = np.arange(self.targets.count) >= g.numel()
 
@@ -200,6 +201,13 @@ def presolve(problem: GSIP | ESIP) -> tuple[GSIP | ESIP, Substitution]:
     np.maximum.at(box[0], source, ends[0])
     np.minimum.at(box[1], source, ends[1])
     is_empty = (lower > upper).any() or (box[0] > box[1]).any()
+
+    # The first set of a chain is often a fixed box. Without its conditions, its entries would seem
+    # to belong to the second set (see `Conditions`), and no sweep would be exact.
+    others = ca.vertcat(_without(problem.h, bounds), _without(problem.h_eq, ties))
+    rest = dependence(others, problem.w)
+    if not np.array_equal(own_entries(rest), rest):
+        bounds = {k: bound for k, bound in bounds.items() if not rest[:, bound[0]].any()}
     if is_empty or not (bounds or ties):
         return unchanged
 

@@ -109,16 +109,16 @@ def best_and_spread(
 ) -> np.ndarray:
     """The indices of the highest few points, and of the highest in each of some random cells.
 
-    The highest points alone might all lie on one hill. `points` must be in comparable units.
+    The highest points alone might all lie on one hill. `points` must be in comparable units,
+    and in increasing order if they have one entry.
     """
-    ranked = np.argsort(-values, kind="stable")
-    if count < 2:
-        return ranked[:count]
+    if count == 1:
+        return np.array([values.argmax()])
     if points.shape[1] == 1:  # along a line, every hill can be seen
-        order = np.unique(points[:, 0], return_index=True)[1]
-        heights = np.pad(values[order], 1, constant_values=-np.inf)
-        tops = order[(heights[1:-1] >= heights[:-2]) & (heights[1:-1] >= heights[2:])]
+        heights = np.concatenate([[-np.inf], values, [-np.inf]])
+        tops = np.flatnonzero((values >= heights[:-2]) & (values >= heights[2:]))
         return tops[np.argsort(-values[tops], kind="stable")[:count]]
+    ranked = np.argsort(-values, kind="stable")
     ranked = ranked[np.append(True, values[ranked[1:]] != values[ranked[:-1]])]  # no repeats
     centres = points[rng.integers(len(points), size=count // 2)]
     cells = ((centres**2).sum(axis=1) - 2 * points[ranked] @ centres.T).argmin(axis=1)

@@ -18,7 +18,8 @@ from functools import partial
 import numpy as np
 
 from ..statement.inputs import Array, Bounds
-from .admissible import SLOW_SWEEPS, AdmissibleSet, Conditions
+from .admissible import SLOW_SWEEPS, AdmissibleSet
+from .conditions import Conditions
 from .lower_level import LowerLevel
 from .model import NO_W, Block, Model
 from .sampling import latin_hypercube, logarithmic
@@ -151,7 +152,7 @@ def measure(model: Model, u: Array, previous: Scales | None = None) -> Scales:
         typical_sizes(b.evaluate(decisions, points, its))
         for b, its in zip(model.blocks, z, strict=True)
     ]
-    level = LowerLevel(model.targets, region)
+    level = LowerLevel(model.targets, region, model.stack)
     return Scales(u, scale, level, upper_sizes, target_sizes, z_windows, block_sizes, first)
 
 
@@ -229,7 +230,7 @@ def find_window(conditions: Conditions, decisions: Array, rng: np.random.Generat
     shrinks to that extent, with as much again on each side, and then this is repeated.
     """
     window = host = conditions.lower, conditions.upper
-    u = np.resize(decisions, (2 * SIZE_SAMPLES, decisions.shape[1]))
+    u, groups = np.resize(decisions, (2 * SIZE_SAMPLES, decisions.shape[1])), conditions.groups
     for _ in range(ZOOMS if conditions.count else 0):
         points = _points_at_the_set(conditions, window, u, rng)
         low, high = points.min(axis=0), points.max(axis=0)
@@ -238,7 +239,9 @@ def find_window(conditions: Conditions, decisions: Array, rng: np.random.Generat
         padding = np.maximum(high - low, least)
         lower, upper = np.maximum(low - padding, host[0]), np.minimum(high + padding, host[1])
         is_far_narrower = WINDOW_GAIN * (upper - lower) < window[1] - window[0]
-        shrinks = is_far_narrower & (high - low > ROUNDING_SHARE * host_width)
+        has_extent = high - low > ROUNDING_SHARE * host_width
+        # A group shrinks as a whole. Otherwise a ball could look like a thin ellipse.
+        shrinks = has_extent & np.isin(groups, groups[is_far_narrower & has_extent])
         if not shrinks.any():
             break
         window = np.where(shrinks, lower, window[0]), np.where(shrinks, upper, window[1])

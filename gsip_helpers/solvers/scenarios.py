@@ -76,7 +76,7 @@ def follow(
     """
     level, scale, conditions = scales.level, scales.u, scales.level.region.conditions
     if not conditions.depend_on_u and not _gains_by_moving(scales, u, step, w, target):
-        weights = np.eye(1, level.targets.width + conditions.functions.width, target)[0]
+        weights = np.eye(1, level.functions.width, target)[0]
         found = Sensitivity(weights, level.signs(u, w), np.zeros((len(w), len(u))), False)
         return from_sensitivity(level, u, scale, w, target, found)
     found = sensitivity.of_maximum(level, u, w, target, step)
@@ -99,17 +99,16 @@ def _gains_by_moving(scales: Scales, u: Array, step: Array | float, w: Array, ta
     So that is followed, whether it is smooth or lies on a kink that moves with u.
     """
     targets, conditions = scales.level.targets, scales.level.region.conditions
-    is_corner = ((w <= conditions.lower) | (w >= conditions.upper)).all()
-    if conditions.functions.kinks or (is_corner and not conditions.count):
+    is_corner = ((w <= conditions.lower) | (w >= conditions.upper))[targets.contain_w[target]].all()
+    is_linear = targets.are_linear[target] and conditions.functions.are_linear.all()
+    if conditions.functions.kinks or is_linear or (is_corner and not conditions.count):
         return False
     if (kink := scales.level.kink_at(u, w, target)) and kink[1]:
         return True
     if (targets.kinks_of[target] & ~targets.kink_has_u).any() and len(w) <= FEW_ENTRIES:
         return False
-    if conditions.count:
-        return not (targets.are_linear[target] and conditions.functions.are_linear.all())
     has_many_peaks = len(u) > DECISIONS_PER_ENTRY * len(w)
-    return not (has_many_peaks or scales.distance(u + step, u) > LONG_STEP)
+    return conditions.count > 0 or not (has_many_peaks or scales.distance(u + step, u) > LONG_STEP)
 
 
 def from_sensitivity(
@@ -176,24 +175,18 @@ class ScenarioConstraints:
 
     def __init__(self, level: LowerLevel, scenarios: list[Scenario]) -> None:
         self.level, self.scenarios = level, scenarios
-        targets, conditions, count = level.targets, level.region.conditions, len(scenarios)
+        targets, stack, count = level.targets, level.functions, len(scenarios)
         self.shared = np.flatnonzero(~targets.kink_has_w)
-        functions = conditions.functions
-        weights = np.reshape(
-            [s.weights for s in scenarios], (count, targets.width + functions.width)
-        )
-        signs = np.reshape([s.signs for s in scenarios], (count, targets.kinks + functions.kinks))
+        weights = np.reshape([s.weights for s in scenarios], (count, stack.width))
+        signs = np.reshape([s.signs for s in scenarios], (count, stack.kinks))
         self.margins = np.array([scenario.margin for scenario in scenarios])
         self._known_values: dict[bytes, Array] = {}  # several parts of a round ask for the same
         self.rules = _Rules([s.rule for s in scenarios], targets.w.numel(), targets.u.numel())
 
-        # L has a part for the targets, and one for the conditions if any has a multiplier.
-        of_targets, of_conditions = np.hsplit(weights, [targets.width])
-        self.target_signs, condition_signs = np.hsplit(signs, [targets.kinks])
-        self.parts = [(targets, of_targets, self.target_signs)]
-        if of_conditions.any():
-            self.parts.append((functions, of_conditions, condition_signs))
-        self.terms = [np.nonzero(weights) for _, weights, _ in self.parts]
+        # The conditions are left out of L unless one of them has a multiplier.
+        self.functions = stack if weights[:, targets.width :].any() else targets
+        self.weights = weights[:, : self.functions.width]
+        self.signs, self.terms = signs[:, : self.functions.kinks], np.nonzero(self.weights)
 
         # Scenarios of different targets often rest at the same corner, and share one evaluation.
         first_at: dict[int | bytes, int] = {}
@@ -218,11 +211,11 @@ class ScenarioConstraints:
 
     def _evaluate(self, u: Array, shared: Array | float) -> Array:
         """Each scenario is its margin, plus the terms of its Lagrangian that have a weight."""
-        self.target_signs[:, self.shared] = shared
-        w, total = self.points(u)[self.evaluated], self.margins
-        for (functions, weights, signs), (lines, used) in zip(self.parts, self.terms, strict=True):
-            values = functions.values(u, w, signs[self.evaluated])[self.copies[lines], used]
-            total = total + np.bincount(lines, values * weights[lines, used], len(total))
+        self.signs[:, self.shared] = shared
+        w, (lines, used) = self.points(u)[self.evaluated], self.terms
+        values = self.functions.values(u, w, self.signs[self.evaluated])[self.copies[lines], used]
+        terms = values * self.weights[lines, used]
+        total = self.margins + np.bincount(lines, terms, len(self.margins))
         if not self.shared.size:
             return total
         targets, any_w = self.level.targets, self.level.region.window[0]
@@ -231,13 +224,17 @@ class ScenarioConstraints:
 
     def jacobian(self, u: Array, shared: Array, wanted: np.ndarray) -> Array:
         """The gradients of the `values`. Those of the scenarios that are not `wanted` stay at 0."""
-        self.target_signs[:, self.shared] = shared
+        self.signs[:, self.shared] = shared
         w, chosen = self.points(u), np.flatnonzero(wanted[: len(self.scenarios)])
         by_u, by_w = np.zeros((len(w), len(u))), np.zeros_like(w)
-        for functions, weights, signs in self.parts:
-            _, more_u, more_w = functions.gradients(u, w[chosen], weights[chosen], signs[chosen])
-            by_u[chosen] += more_u
-            by_w[chosen] += more_w
+        _, by_u[chosen], by_w[chosen] = self.functions.raw_gradients(
+            u, w[chosen], self.signs[chosen], self.weights[chosen]
+        )
+        # 0 times NaN is NaN, so even a function without a weight can spoil the gradient of a sum.
+        for k in np.flatnonzero(~np.isfinite(by_u.sum(axis=1) + by_w.sum(axis=1))):
+            used = np.flatnonzero(self.weights[k])
+            terms = self.level.jacobians(u, w[k], self.signs[k], used)
+            by_u[k], by_w[k] = (self.weights[k, used] @ each for each in terms)
         if self.rules.slopes.nnz:
             by_w[self._is_held(u, w, by_w)] = 0
             by_u += self.rules.times_slopes(by_w)
@@ -304,6 +301,8 @@ class _Rules:
 
     def at(self, u: Array) -> Array:
         """w̄ + D (u - ū) for each rule, before it is clipped."""
+        if not self.slopes.nnz:
+            return self.points
         moves = self.slopes @ (u - self.anchors).ravel()
         return np.asarray(self.points + moves.reshape(self.points.shape))
 

@@ -201,10 +201,12 @@ def _climb_from_samples(
     region = task.level.region
     scaled = np.divide(points, region.width, out=np.zeros_like(points), where=region.width > 0)
     scaled[:, region.spans_decades] = np.log10(abs(points[:, region.spans_decades]))
-    targets = np.flatnonzero(counts)
+    targets, spacing = np.flatnonzero(counts), len(points) ** (-1 / max(region.dimension, 1))
+    if points.shape[1] == 1:
+        order = np.unique(scaled[:, 0], return_index=True)[1]
+        points, scaled, values = points[order], scaled[order], values[order]
     chosen = [best_and_spread(scaled, values[:, t], counts[t], task.rng) for t in targets]
     starts = points[np.concatenate([targets[:0], *chosen])]
-    spacing = len(points) ** (-1 / max(region.dimension, 1))
     return task.climb(starts, np.repeat(targets, [len(some) for some in chosen]), spacing)
 
 

@@ -159,7 +159,7 @@ def _with_slide(
     free = free[:, has_effect]
     if not free.size or free.shape[1] * len(u) > LARGEST_SLIDE:
         return active.slope * units[:, None]
-    mixed, pure = level.hessian_products(u, w, weights, signs, free.T * units)
+    mixed, pure = level.functions.hessian_products(u, w, weights, signs, free.T * units)
     pure = pure * units
     curvatures, axes = np.linalg.eigh(pure @ free)
     is_peak = curvatures < -max(

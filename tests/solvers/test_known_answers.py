@@ -44,6 +44,7 @@ def test_the_rest_of_the_collection(name):
         ("basins: growing interval over peaks", "wide-1e3"),
         ("curved: turning ellipse", "host-1e6"),
         ("curved: above an exponential", "host-1e6"),
+        ("catalogue: G3", "host-1e6"),
         ("catalogue: G6", "units"),
         ("catalogue: G2", "unbounded"),
         ("esip: arm", "unbounded"),

@@ -270,3 +270,45 @@ def test_a_plane_above_a_rough_table(seed):
     problem = GSIP(u=x, w=W, u_bounds=(-10, 10), w_bounds=(0, 1), objective=mean, g=g)
     level, across, along = solve(problem, seed=seed).u
     assert (data - level - np.add.outer(across * knots, along * knots)).max() < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("changes", "value"),
+    [
+        ({"objective": (u - 2) ** 2 - (u * w) ** 0.7, "g": None}, 0),
+        ({"objective": (u - 2) ** 2 - w**u, "g": None}, 0),
+        ({"objective": (u - 2) ** 2 - w**0.01, "g": None}, 0),
+        ({"objective": (u - 2) ** 2 - ca.hypot(u * w, w), "g": None}, 0),
+        ({"objective": (u - 2) ** 2 - ca.acos(1 - u * w / 10), "g": None}, 0),
+        ({"objective": (u - 2) ** 2 + ca.asin(1 - u * w / 10), "g": None}, np.pi / 2),
+        ({"objective": (u - 2) ** 2 - ca.acosh(1 + u * w), "g": None}, 0),
+        ({"objective": (u - 2) ** 2 - ca.atan2(u * w, w), "g": None}, 0),
+        ({"objective": (u - 2) ** 2 - w, "g": (u * w) ** 0.7 - 10}, 0),
+        ({"objective": -u, "g": [(u * w) ** 0.7 - 10, u - 1 - w]}, -1),
+    ],
+)
+def test_an_infinite_slope_hides_no_other(changes, value):
+    """The worst case is w = 0, where the chain rule multiplies 0 by infinity."""
+    problem = gsip(u_bounds=(0.5, 5), w_bounds=(0, 1), **changes)
+    assert solved_value(problem) == pytest.approx(value, abs=1e-6)
+
+
+def test_a_condition_that_is_nan_hides_no_slope():
+    """It rules nothing out, so the worst case is W = (-1, 1 / U[0]²)."""
+    problem = GSIP(
+        u=U, w=W, u_bounds=([0.5, -2], [3, 2]), w_bounds=([-1, 0], [1, 5]),
+        objective=ca.sumsqr(U - 2), g=W[1] - W[0] + U[1] - 2,
+        h=[10 - U[0] * ca.sqrt(W[0]), 1 - U[0] * ca.sqrt(W[1])],
+    )  # fmt: skip
+    first = np.linspace(0.5, 3, 100_001)
+    best = ((first - 2) ** 2 + (1 + 1 / first**2) ** 2).min()
+    assert solved_value(problem, starts=1) == pytest.approx(best, abs=1e-5)
+
+
+@pytest.mark.parametrize(("pull", "starts"), [(1, 4), (0, 12)])
+def test_starts_that_end_far_apart_on_a_plateau_do_not_count_as_agreeing(pull, starts):
+    x = ca.SX.sym("x", 6)
+    objective = ca.sqrt(1 + x[0]) + pull * ca.sum1(ca.sqrt(1 + x[1:]))
+    problem = gsip(u=x, objective=objective, g=w - x[0], u_bounds=(0, 5))
+    counts = solve(problem).starts
+    assert counts.finished + counts.cut_short == starts
