@@ -24,7 +24,7 @@ from .reduction import Method, Run, Start, local_reduction
 from .scales import Scales, Tolerances, measure
 
 AGREEING_STARTS = 4  # from samples; fewer could well end at one optimum of several by chance
-STARTS_WITH_RELEASES = 5  # if they disagree; each further release seldom finds a better optimum
+STARTS_WITH_RELEASES = 5  # if they disagree; more may find a better optimum, but each is dear
 CHEAP_ROUNDS = 250  # a few seconds on a cheap problem; a dearer one gets fewer in proportion
 SINGLE_START_FROM = 41  # decisions; by then, one start takes many seconds
 STARTS_IN_BATCH = 4  # more would keep more processes busy, but learn later of each other's optima
